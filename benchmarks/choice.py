@@ -14,7 +14,7 @@ from harness import IOTPLAN, SHARED, publish, run_process, table, timed
 
 from iotplan.cli import build_parser, common
 from iotplan.dsl.errors import Error
-from iotplan.runtime.job import Job, make_settings
+from iotplan.runtime.jobs.job import Job, make_settings
 from iotplan.runtime.solvers import SOLVERS
 
 CHECK = re.compile(r"^# check (?:\S+,)?auto\S*(.*?)=> (?:optimal|infeasible|unbounded)\b", re.M)

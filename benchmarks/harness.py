@@ -12,7 +12,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
-from iotplan.runtime.files import write_atomically
+from iotplan.runtime.output.files import write_atomically
 
 T = TypeVar("T")
 

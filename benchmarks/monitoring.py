@@ -14,8 +14,8 @@ from numpy.polynomial.hermite_e import hermegauss
 from threadpoolctl import threadpool_limits
 
 import iotplan
-from iotplan.compiler.ir import Floats
-from iotplan.runtime.population.replay import Replay
+from iotplan.compiler.ir.nodes import Floats
+from iotplan.runtime.solvers.population.replay import Replay
 
 CASE = SHARED / "cases" / "monitoring" / "purple_air.iot"
 BATCH = 100

@@ -16,8 +16,8 @@ import numpy as np
 from harness import publish, table, timed
 
 import iotplan
-from iotplan.runtime.job import make_settings
-from iotplan.runtime.search import Search
+from iotplan.runtime.core.search import Search
+from iotplan.runtime.jobs.job import make_settings
 from iotplan.runtime.solvers import scip
 
 DEPLOYMENTS, PEER_SAMPLE = 100, 10

@@ -16,9 +16,9 @@ from harness import IOTPLAN, ROOT, SHARED, publish, run_process, table, timed
 
 import iotplan
 from iotplan.compiler.targets import c
-from iotplan.runtime.check import check
-from iotplan.runtime.search import Settings
-from iotplan.runtime.solve import solve
+from iotplan.runtime.core.check import check
+from iotplan.runtime.core.search import Settings
+from iotplan.runtime.strategy.solve import solve
 
 T = TypeVar("T")
 

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from iotplan.dsl import syntax
-from iotplan.dsl.checker import Checker
-from iotplan.dsl.decisions import check_decisions
+from iotplan.dsl.check.checker import Checker
+from iotplan.dsl.check.decisions import check_decisions
+from iotplan.dsl.check.extending import Merged, merge
+from iotplan.dsl.check.modules import Library, Module
+from iotplan.dsl.check.order import Item, order, reads
 from iotplan.dsl.errors import Error, Place, did_you_mean, raise_all
-from iotplan.dsl.extending import Merged, merge
 from iotplan.dsl.model import Deployment, Member, Table
-from iotplan.dsl.modules import Library, Module
-from iotplan.dsl.order import Item, order, reads
-from iotplan.dsl.source import Source, read_source
+from iotplan.dsl.parse import syntax
+from iotplan.dsl.parse.source import Source, read_source
 from iotplan.dsl.walk import walk
 
 

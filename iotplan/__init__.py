@@ -10,12 +10,12 @@ from iotplan.dsl.errors import Error
 if TYPE_CHECKING:
     from iotplan._model import Model, Problem, load, loads
     from iotplan._plan import Plan
-    from iotplan.compiler.externs import batched
+    from iotplan.compiler.evaluate.externs import batched
 
 __all__ = ["Error", "Model", "Plan", "Problem", "batched", "load", "loads"]
 __version__ = "0.1.0"
 
-_HOMES = {"Plan": "_plan", "batched": "compiler.externs"}
+_HOMES = {"Plan": "_plan", "batched": "compiler.evaluate.externs"}
 
 
 def __getattr__(name: str) -> Any:

@@ -9,14 +9,15 @@ from pathlib import Path
 from typing import Any
 
 from iotplan._plan import Plan
-from iotplan.compiler import problem as ir
-from iotplan.compiler.printer import format_problem
+from iotplan.compiler.ir import problem as ir
+from iotplan.compiler.ir.printer import format_problem
 from iotplan.dsl.errors import Error, Place, Refusal, did_you_mean
 from iotplan.dsl.load import load_file, load_text
-from iotplan.runtime import dispatch, formats
-from iotplan.runtime.job import DEFAULT_GAP, DEFAULT_SECONDS, Job, make_settings
+from iotplan.runtime.jobs import formats
+from iotplan.runtime.jobs.job import DEFAULT_GAP, DEFAULT_SECONDS, Job, make_settings
+from iotplan.runtime.output.stored import StoredPlan, read_plan
 from iotplan.runtime.solvers import SOLVERS
-from iotplan.runtime.stored import StoredPlan, read_plan
+from iotplan.runtime.strategy import dispatch
 
 PathLike = str | os.PathLike[str]
 Named = Mapping[str, Any] | None

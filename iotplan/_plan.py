@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from iotplan.compiler.evaluate import evaluate
+from iotplan.compiler.evaluate.evaluator import evaluate
 from iotplan.dsl.errors import Error, did_you_mean
-from iotplan.runtime.display import format_result
-from iotplan.runtime.listing import Listing
-from iotplan.runtime.plan_json import changes_json, json_chunks, violations_json
-from iotplan.runtime.result import ObjectiveValue, Result
+from iotplan.runtime.core.listing import Listing
+from iotplan.runtime.core.result import ObjectiveValue, Result
+from iotplan.runtime.output.plan_json import changes_json, json_chunks, violations_json
+from iotplan.runtime.output.terminal import format_result
 
 
 class _NoSuchValue(Error, KeyError):
@@ -117,7 +117,7 @@ class Plan:
 
     def write(self, folder: str | os.PathLike[str]) -> list[Path]:
         """A CSV file for each table, and GeoJSON for places."""
-        from iotplan.runtime.export import write_tables
+        from iotplan.runtime.output.export import write_tables
 
         return write_tables(Path(folder), self._result)
 

@@ -17,9 +17,9 @@ from pygments.token import (
     Whitespace,
 )
 
-from iotplan.dsl.functions import AGGREGATES, FUNCTIONS
-from iotplan.dsl.lexer import KEYWORDS, NAME, NUMBER, STATEMENTS, STRING, UNIT
-from iotplan.dsl.scope import CONSTANTS, TYPES
+from iotplan.dsl.check.functions import AGGREGATES, FUNCTIONS
+from iotplan.dsl.check.scope import CONSTANTS, TYPES
+from iotplan.dsl.parse.lexer import KEYWORDS, NAME, NUMBER, STATEMENTS, STRING, UNIT
 
 
 class IotLexer(RegexLexer):  # type: ignore[misc]

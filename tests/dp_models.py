@@ -6,6 +6,7 @@ import random
 import numpy as np
 
 import iotplan
+from iotplan.compiler.evaluate.evaluator import evaluator_of
 
 
 def ground(text, **options):
@@ -22,7 +23,9 @@ def brute_force(problem):
     plans = np.array(list(itertools.product(*ranges)))
     ends = np.cumsum([decision.size for decision in problem.decisions])
     columns = np.split(plans, ends[:-1], axis=1)
-    known = problem.evaluator({d.name: c for d, c in zip(problem.decisions, columns, strict=True)})
+    known = evaluator_of(problem)(
+        {d.name: c for d, c in zip(problem.decisions, columns, strict=True)}
+    )
     feasible = np.ones(len(plans), dtype=bool)
     for constraint in problem.constraints:
         feasible &= (known[constraint.node] == 1).all(axis=1)

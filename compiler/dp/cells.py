@@ -18,7 +18,7 @@ import numpy as np
 from iotplan.compiler.dp.expr import Span, spans
 from iotplan.compiler.dp.program import Part, Program
 from iotplan.compiler.dp.stores import NOISE
-from iotplan.compiler.ir import Floats, Ints
+from iotplan.compiler.ir.nodes import Floats, Ints
 
 MOST_BOXES = 20_000_000
 """Cells times options, in all stages of a part."""

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 from iotplan.compiler.dp.indeterminate import refuse_indeterminate
 from iotplan.compiler.dp.orders import arrange
 from iotplan.compiler.dp.terms import goal_of
-from iotplan.compiler.ir import Floats, Ints, Node
-from iotplan.compiler.problem import Problem
+from iotplan.compiler.ir.nodes import Floats, Ints, Node
+from iotplan.compiler.ir.problem import Problem
 
 if TYPE_CHECKING:
     from iotplan.compiler.dp.program import Program

@@ -13,9 +13,9 @@ from typing import Any
 
 import numpy as np
 
-from iotplan.compiler import arithmetic
-from iotplan.compiler.intervals import operation_bounds
-from iotplan.compiler.ir import Floats, Ints, Mask
+from iotplan.compiler.evaluate.intervals import operation_bounds
+from iotplan.compiler.ir import arithmetic
+from iotplan.compiler.ir.nodes import Floats, Ints, Mask
 
 
 @dataclass(eq=False)

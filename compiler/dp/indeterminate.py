@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from iotplan.compiler.intervals import Interval, Intervals
-from iotplan.compiler.ir import Apply, Const, Reduce, walk
-from iotplan.compiler.problem import Problem
+from iotplan.compiler.evaluate.intervals import Interval, Intervals
+from iotplan.compiler.ir.nodes import Apply, Const, Reduce, walk
+from iotplan.compiler.ir.problem import Problem
 from iotplan.dsl.errors import Refusal
 
 

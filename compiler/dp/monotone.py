@@ -14,7 +14,7 @@ from functools import cache
 import numpy as np
 
 from iotplan.compiler.dp.expr import Expr, Group, Operation, Span, State, Table, spans
-from iotplan.compiler.ir import Floats
+from iotplan.compiler.ir.nodes import Floats
 
 _UP, _DOWN, _BOTH = 1, 2, 3
 _RISING = frozenset({"add", "min", "max", "and", "or", "exp", "log", "sqrt", "floor", "asin"})

@@ -13,8 +13,8 @@ import numpy as np
 from iotplan.compiler.dp.states import States
 from iotplan.compiler.dp.terms import Piece
 from iotplan.compiler.dp.timeline import Timeline
-from iotplan.compiler.ir import Const, Decision, Floats
-from iotplan.compiler.problem import Problem
+from iotplan.compiler.ir.nodes import Const, Decision, Floats
+from iotplan.compiler.ir.problem import Problem
 from iotplan.dsl.errors import Refusal
 from iotplan.dsl.model import Loop
 

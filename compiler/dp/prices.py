@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from iotplan.compiler.ir import Floats, Ints
+from iotplan.compiler.ir.nodes import Floats, Ints
 
 _MOST_CUTS = 60
 _CLOSE = 1e-11

@@ -12,14 +12,14 @@ import numpy as np
 from iotplan.compiler.dp import source
 from iotplan.compiler.dp.chain import Chain
 from iotplan.compiler.dp.expr import Table, spans
-from iotplan.compiler.dp.forgiveness import forgive
 from iotplan.compiler.dp.labels import Step
 from iotplan.compiler.dp.lowering import lower
 from iotplan.compiler.dp.monotone import directions
 from iotplan.compiler.dp.relaxation import Relaxation
 from iotplan.compiler.dp.stores import Ledger, Store
 from iotplan.compiler.dp.timeline import MOST_CELLS
-from iotplan.compiler.ir import Floats, Ints, Mask
+from iotplan.compiler.dp.tolerances import forgive
+from iotplan.compiler.ir.nodes import Floats, Ints, Mask
 
 
 @dataclass(eq=False)

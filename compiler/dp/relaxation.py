@@ -21,7 +21,7 @@ import numpy as np
 
 from iotplan.compiler.dp.prices import find_prices
 from iotplan.compiler.dp.stores import NOISE, Store
-from iotplan.compiler.ir import Floats, Mask
+from iotplan.compiler.ir.nodes import Floats, Mask
 
 _ROUNDS = 6
 _SAMPLE = 101

@@ -13,10 +13,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from iotplan.compiler import segments
 from iotplan.compiler.dp.terms import Piece
 from iotplan.compiler.dp.timeline import Timeline, reads
-from iotplan.compiler.ir import Carry, Concat, Const, Gather, Ints, Mask, Node, Reduce
+from iotplan.compiler.ir import segments
+from iotplan.compiler.ir.nodes import Carry, Concat, Const, Gather, Ints, Mask, Node, Reduce
 from iotplan.dsl.errors import Place, Refusal
 
 MOST_AT_ONCE = 20

@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from iotplan.compiler.dp.expr import Expr, Group, Operation, State, Table
-from iotplan.compiler.ir import Floats, Mask
+from iotplan.compiler.ir.nodes import Floats, Mask
 
 NOISE = 1e-13
 

@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from iotplan.compiler import build, segments
-from iotplan.compiler.ir import Apply, Concat, Const, Floats, Gather, Ints, Node, Reduce
-from iotplan.compiler.problem import Problem
+from iotplan.compiler.ir import build, segments
+from iotplan.compiler.ir.nodes import Apply, Concat, Const, Floats, Gather, Ints, Node, Reduce
+from iotplan.compiler.ir.problem import Problem
 
 _MOST_SPLITS = 2000
 

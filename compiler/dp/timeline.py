@@ -11,9 +11,10 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
 
-from iotplan.compiler import segments
-from iotplan.compiler.externs import Invocation
-from iotplan.compiler.ir import (
+from iotplan.compiler.evaluate.externs import Invocation
+from iotplan.compiler.ir import segments
+from iotplan.compiler.ir.cycles import Cycle, inputs, stages
+from iotplan.compiler.ir.nodes import (
     Apply,
     Call,
     Carry,
@@ -28,7 +29,6 @@ from iotplan.compiler.ir import (
     Node,
     Reduce,
 )
-from iotplan.compiler.loops import Cycle, inputs, stages
 from iotplan.dsl.errors import Refusal
 
 MOST_CELLS = 50_000_000

@@ -7,17 +7,17 @@ from functools import partial
 
 import numpy as np
 
-from iotplan.compiler.evaluate import evaluate
+from iotplan.compiler.evaluate.evaluator import evaluate
+from iotplan.compiler.evaluate.intervals import Intervals
 from iotplan.compiler.ground.facts import facts
 from iotplan.compiler.ground.frame import Owner
 from iotplan.compiler.ground.grounder import Adjust, Grounder
+from iotplan.compiler.ground.inputs import Inputs
 from iotplan.compiler.ground.tables import still_kept
 from iotplan.compiler.ground.values import as_node, published
-from iotplan.compiler.inputs import Inputs
-from iotplan.compiler.intervals import Intervals
-from iotplan.compiler.ir import Const
-from iotplan.compiler.naming import Index
-from iotplan.compiler.problem import Constraint, Field, Objective, Problem
+from iotplan.compiler.ir.naming import Index
+from iotplan.compiler.ir.nodes import Const
+from iotplan.compiler.ir.problem import Constraint, Field, Objective, Problem
 from iotplan.dsl import model
 from iotplan.dsl.errors import Error, Notice, raise_all
 

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from iotplan.compiler import build
-from iotplan.compiler.evaluate import Evaluator
-from iotplan.compiler.externs import Invocation
+from iotplan.compiler.evaluate.evaluator import Evaluator
+from iotplan.compiler.evaluate.externs import Invocation
 from iotplan.compiler.ground.frame import Frame
 from iotplan.compiler.ground.operators import defined
 from iotplan.compiler.ground.values import Grounded, Lists, as_node, kind_of
-from iotplan.compiler.ir import Call, Carry, Const, Decision, Floats, Ints, Node, walk
+from iotplan.compiler.ir import build
+from iotplan.compiler.ir.nodes import Call, Carry, Const, Decision, Floats, Ints, Node, walk
 from iotplan.dsl.errors import Error
 from iotplan.dsl.model import ExternCall
 

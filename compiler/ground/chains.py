@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from iotplan.compiler import segments
 from iotplan.compiler.ground.frame import Frame, Owner
 from iotplan.compiler.ground.keys import distinct_rows
 from iotplan.compiler.ground.values import Grounded, as_node, kind_of, merged, take
-from iotplan.compiler.ir import Carry, Ints
+from iotplan.compiler.ir import segments
+from iotplan.compiler.ir.nodes import Carry, Ints
 from iotplan.dsl.errors import Error
 from iotplan.dsl.model import Previous
 

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from iotplan.compiler import arithmetic, build
 from iotplan.compiler.ground import lists
 from iotplan.compiler.ground.frame import Frame
 from iotplan.compiler.ground.values import as_data, as_node, kind_of
-from iotplan.compiler.ir import Decision, Floats, Kind, Node
-from iotplan.compiler.problem import Constraint
+from iotplan.compiler.ir import arithmetic, build
+from iotplan.compiler.ir.nodes import Decision, Floats, Kind, Node
+from iotplan.compiler.ir.problem import Constraint
 from iotplan.dsl.model import Member, Range
 
 if TYPE_CHECKING:

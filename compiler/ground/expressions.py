@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from iotplan.compiler import build
 from iotplan.compiler.ground import calls, chains, geometry, lists, logic, places
 from iotplan.compiler.ground.frame import Frame
 from iotplan.compiler.ground.operators import operate
 from iotplan.compiler.ground.values import Grounded, Lists, as_node, counting, kind_of, pick
-from iotplan.compiler.ir import Node
-from iotplan.compiler.naming import Position
+from iotplan.compiler.ir import build
+from iotplan.compiler.ir.naming import Position
+from iotplan.compiler.ir.nodes import Node
 from iotplan.dsl import model
 
 if TYPE_CHECKING:

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from iotplan.compiler import build
 from iotplan.compiler.ground.frame import Frame, Owner
 from iotplan.compiler.ground.grounder import Grounder
 from iotplan.compiler.ground.scope import conjuncts
 from iotplan.compiler.ground.values import Grounded, kind_of
-from iotplan.compiler.ir import Const
-from iotplan.compiler.problem import Constraint
+from iotplan.compiler.ir import build
+from iotplan.compiler.ir.nodes import Const
+from iotplan.compiler.ir.problem import Constraint
 from iotplan.dsl.model import Expr, Local, Operation, Read
 from iotplan.dsl.walk import children
 

@@ -8,11 +8,11 @@ from functools import cached_property
 
 import numpy as np
 
-from iotplan.compiler import build
 from iotplan.compiler.ground.values import Grounded, take
-from iotplan.compiler.ir import Const, Floats, Ints, Node
-from iotplan.compiler.naming import Index
-from iotplan.compiler.problem import Constraint
+from iotplan.compiler.ir import build
+from iotplan.compiler.ir.naming import Index
+from iotplan.compiler.ir.nodes import Const, Floats, Ints, Node
+from iotplan.compiler.ir.problem import Constraint
 from iotplan.dsl.errors import Error, Place
 from iotplan.dsl.model import Expr, Local
 

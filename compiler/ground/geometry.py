@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from iotplan.compiler import build
-from iotplan.compiler.ir import Floats, Node
-from iotplan.compiler.naming import Position
+from iotplan.compiler.ir import build
+from iotplan.compiler.ir.naming import Position
+from iotplan.compiler.ir.nodes import Floats, Node
 from iotplan.dsl.errors import Place
 
 EARTH_RADIUS = 6_371_008.8

@@ -8,9 +8,10 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from iotplan.compiler.evaluate import Evaluator
+from iotplan.compiler.evaluate.evaluator import Evaluator
 from iotplan.compiler.ground.expressions import ground_expression
 from iotplan.compiler.ground.frame import Frame, Undefined
+from iotplan.compiler.ground.inputs import Inputs
 from iotplan.compiler.ground.keys import distinct_rows
 from iotplan.compiler.ground.members import Defined, define, value_in
 from iotplan.compiler.ground.scope import POSITION, FreeNames
@@ -25,10 +26,9 @@ from iotplan.compiler.ground.values import (
     repeated,
     take,
 )
-from iotplan.compiler.inputs import Inputs
-from iotplan.compiler.ir import Const, Floats, Node
-from iotplan.compiler.naming import Naming
-from iotplan.compiler.problem import Constraint
+from iotplan.compiler.ir.naming import Naming
+from iotplan.compiler.ir.nodes import Const, Floats, Node
+from iotplan.compiler.ir.problem import Constraint
 from iotplan.dsl import model
 from iotplan.dsl.errors import Error, Place
 from iotplan.dsl.model import Expr, Member, Table

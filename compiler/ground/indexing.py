@@ -9,12 +9,12 @@ from functools import cached_property
 
 import numpy as np
 
-from iotplan.compiler import build, segments
 from iotplan.compiler.ground.frame import Frame
 from iotplan.compiler.ground.keys import KeyTable, distinct_rows
 from iotplan.compiler.ground.values import Grounded, pick, take, within_limit
-from iotplan.compiler.ir import Const, Floats, Ints, Node
-from iotplan.compiler.naming import Index
+from iotplan.compiler.ir import build, segments
+from iotplan.compiler.ir.naming import Index
+from iotplan.compiler.ir.nodes import Const, Floats, Ints, Node
 from iotplan.dsl.errors import Place, did_you_mean
 
 _EXISTS = "the index exists"

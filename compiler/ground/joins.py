@@ -11,12 +11,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from iotplan.compiler import arithmetic, build, segments
 from iotplan.compiler.ground import geometry, nearness, places
 from iotplan.compiler.ground.frame import Frame
 from iotplan.compiler.ground.keys import KeyTable, distinct_rows
 from iotplan.compiler.ground.values import Lists
-from iotplan.compiler.ir import Const, Floats, Ints
+from iotplan.compiler.ir import arithmetic, build, segments
+from iotplan.compiler.ir.nodes import Const, Floats, Ints
 from iotplan.dsl.model import Expr, Local, Operation
 
 if TYPE_CHECKING:

@@ -7,9 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
-from iotplan.compiler import segments
-from iotplan.compiler.arithmetic import TOLERANCE
-from iotplan.compiler.ir import Floats, Ints
+from iotplan.compiler.ir import segments
+from iotplan.compiler.ir.arithmetic import TOLERANCE
+from iotplan.compiler.ir.nodes import Floats, Ints
 
 Keys = Floats | Ints
 

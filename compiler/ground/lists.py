@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from iotplan.compiler import arithmetic, build, segments
 from iotplan.compiler.ground.frame import Frame
 from iotplan.compiler.ground.keys import KeyTable, distinct_rows
 from iotplan.compiler.ground.loops import expand
@@ -25,7 +24,8 @@ from iotplan.compiler.ground.values import (
     take,
     within_limit,
 )
-from iotplan.compiler.ir import Const, Floats, Ints, Node
+from iotplan.compiler.ir import arithmetic, build, segments
+from iotplan.compiler.ir.nodes import Const, Floats, Ints, Node
 from iotplan.dsl import limits, model
 from iotplan.dsl.errors import Place
 

@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from iotplan.compiler import build
 from iotplan.compiler.ground.frame import Frame
 from iotplan.compiler.ground.values import Grounded, Lists, as_node, merged
-from iotplan.compiler.ir import Const, Floats, Ints, Node
+from iotplan.compiler.ir import build
+from iotplan.compiler.ir.nodes import Const, Floats, Ints, Node
 from iotplan.dsl.errors import Error, Place
 from iotplan.dsl.model import Expr, Operation
 

@@ -13,13 +13,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from iotplan.compiler import build, segments
 from iotplan.compiler.ground import logic
 from iotplan.compiler.ground.frame import Frame
 from iotplan.compiler.ground.joins import Candidates, Join
 from iotplan.compiler.ground.scope import conjuncts
 from iotplan.compiler.ground.values import Grounded, Lists, as_data, take, within_limit
-from iotplan.compiler.ir import Const, Ints, Node
+from iotplan.compiler.ir import build, segments
+from iotplan.compiler.ir.nodes import Const, Ints, Node
 from iotplan.dsl import limits
 from iotplan.dsl.errors import Error, Place
 from iotplan.dsl.model import Expr, Local, Loop

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-from iotplan.compiler import build
 from iotplan.compiler.ground.domains import Variable, variable
 from iotplan.compiler.ground.frame import Frame, Owner
 from iotplan.compiler.ground.indexing import Directory
+from iotplan.compiler.ground.inputs import Setting
 from iotplan.compiler.ground.loops import expand
 from iotplan.compiler.ground.values import (
     Grounded,
@@ -20,8 +20,8 @@ from iotplan.compiler.ground.values import (
     nothing,
     repeated,
 )
-from iotplan.compiler.inputs import Setting
-from iotplan.compiler.naming import Index
+from iotplan.compiler.ir import build
+from iotplan.compiler.ir.naming import Index
 from iotplan.dsl.errors import Error, did_you_mean
 from iotplan.dsl.model import Member, Type
 

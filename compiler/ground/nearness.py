@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from iotplan.compiler import segments
-from iotplan.compiler.ir import Floats, Ints
+from iotplan.compiler.ir import segments
+from iotplan.compiler.ir.nodes import Floats, Ints
 from iotplan.dsl import limits
 
 # The exact filter follows, so the search only has to miss nothing that it would forgive.

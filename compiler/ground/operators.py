@@ -7,9 +7,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from iotplan.compiler import build
 from iotplan.compiler.ground.frame import Frame
-from iotplan.compiler.ir import Const, Node
+from iotplan.compiler.ir import build
+from iotplan.compiler.ir.nodes import Const, Node
 from iotplan.dsl.errors import Place
 
 

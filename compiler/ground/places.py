@@ -5,8 +5,8 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from iotplan.compiler.ground.values import as_node, counting, pick
-from iotplan.compiler.ir import Node
-from iotplan.compiler.naming import Position
+from iotplan.compiler.ir.naming import Position
+from iotplan.compiler.ir.nodes import Node
 from iotplan.dsl.errors import Error, Place
 from iotplan.dsl.model import Member, Operation, Table, Type
 from iotplan.dsl.units import parse_unit

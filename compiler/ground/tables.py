@@ -8,18 +8,18 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from iotplan.compiler import build
 from iotplan.compiler.ground import places
 from iotplan.compiler.ground.frame import Frame, Owner
 from iotplan.compiler.ground.indexing import Directory
+from iotplan.compiler.ground.inputs import Column, Sheet
 from iotplan.compiler.ground.keys import distinct_rows
 from iotplan.compiler.ground.loops import expand
 from iotplan.compiler.ground.scope import conjuncts
 from iotplan.compiler.ground.values import as_data, as_node, counting, kind_of, merged
-from iotplan.compiler.inputs import Column, Sheet
-from iotplan.compiler.ir import Const, Floats, Ints, Mask, Node
-from iotplan.compiler.naming import Index, Position, Rows
-from iotplan.compiler.problem import Constraint
+from iotplan.compiler.ir import build
+from iotplan.compiler.ir.naming import Index, Position, Rows
+from iotplan.compiler.ir.nodes import Const, Floats, Ints, Mask, Node
+from iotplan.compiler.ir.problem import Constraint
 from iotplan.dsl.errors import Error, Place, did_you_mean, raise_all
 from iotplan.dsl.model import TEXT, Expr, Loop, Member, Table, Type
 

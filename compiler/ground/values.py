@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from iotplan.compiler import build, segments
-from iotplan.compiler.ir import Const, Floats, Ints, Kind, Node
-from iotplan.compiler.problem import Ragged
+from iotplan.compiler.ir import build, segments
+from iotplan.compiler.ir.nodes import Const, Floats, Ints, Kind, Node
+from iotplan.compiler.ir.problem import Ragged
 from iotplan.dsl import limits
 from iotplan.dsl.errors import Error, Place
 from iotplan.dsl.model import Type

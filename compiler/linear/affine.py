@@ -10,14 +10,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from iotplan.compiler import segments
-from iotplan.compiler.ir import Floats, Ints, Mask
+from iotplan.compiler.ir import segments
+from iotplan.compiler.ir.arithmetic import NOISE
+from iotplan.compiler.ir.nodes import Floats, Ints, Mask
 
 Numbers = NDArray[Any] | float
 """One for each form, or one for all."""
-
-NOISE = 2e-13
-"""The share of a number that may be the rounding of floats."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from iotplan.compiler.ir import Decision, Floats, Ints, Mask
-from iotplan.compiler.linear.affine import NOISE, Affine
+from iotplan.compiler.ir.arithmetic import NOISE
+from iotplan.compiler.ir.nodes import Decision, Floats, Ints, Mask
+from iotplan.compiler.linear.affine import Affine
 from iotplan.compiler.linear.program import Audience, Columns, Group, Origin, Relation, Rows
 from iotplan.compiler.linear.rounding import settle
 from iotplan.dsl.errors import Place, Refusal

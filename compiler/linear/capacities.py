@@ -12,8 +12,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from iotplan.compiler import segments
-from iotplan.compiler.ir import Ints, Mask
+from iotplan.compiler.ir import segments
+from iotplan.compiler.ir.nodes import Ints, Mask
 from iotplan.compiler.linear.affine import Affine
 from iotplan.compiler.linear.program import Columns, Program, Rows
 

@@ -8,8 +8,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from iotplan.compiler import segments
-from iotplan.compiler.ir import Ints
+from iotplan.compiler.ir import segments
+from iotplan.compiler.ir.nodes import Ints
 from iotplan.compiler.linear.affine import Affine
 from iotplan.compiler.linear.builder import Builder, Scope
 from iotplan.compiler.linear.encodings import Encodings

@@ -6,8 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from iotplan.compiler.ir import Floats, Ints
-from iotplan.compiler.linear.affine import NOISE, Affine
+from iotplan.compiler.ir.arithmetic import NOISE
+from iotplan.compiler.ir.nodes import Floats, Ints
+from iotplan.compiler.linear.affine import Affine
 from iotplan.compiler.linear.builder import Builder, Scope
 from iotplan.compiler.linear.encodings import Encodings
 from iotplan.compiler.linear.program import Origin, Program

@@ -9,13 +9,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from iotplan.compiler import arithmetic, segments
-from iotplan.compiler.intervals import Interval
-from iotplan.compiler.ir import Apply, Call, Carry, Const, Floats, Ints, Lookup, Node, Reduce
+from iotplan.compiler.evaluate.intervals import Interval
+from iotplan.compiler.ir import arithmetic, segments
+from iotplan.compiler.ir.arithmetic import NOISE
+from iotplan.compiler.ir.nodes import Apply, Call, Carry, Const, Floats, Ints, Lookup, Node, Reduce
 from iotplan.compiler.linear import extremes, logic, lookups
-from iotplan.compiler.linear.affine import NOISE, Affine
+from iotplan.compiler.linear.affine import Affine
 from iotplan.compiler.linear.builder import Scope, require_finite
-from iotplan.compiler.linear.needs import Need
+from iotplan.compiler.linear.polarity import Need
 from iotplan.compiler.linear.program import Origin
 from iotplan.dsl.errors import Refusal
 

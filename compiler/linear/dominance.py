@@ -14,7 +14,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from iotplan.compiler.ir import Floats, Ints, Mask
+from iotplan.compiler.ir.nodes import Floats, Ints, Mask
 from iotplan.compiler.linear.affine import Affine
 from iotplan.compiler.linear.builder import Builder
 from iotplan.compiler.linear.program import Columns, Program

@@ -8,8 +8,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from iotplan.compiler import segments
-from iotplan.compiler.ir import Floats, Ints
+from iotplan.compiler.ir import segments
+from iotplan.compiler.ir.nodes import Floats, Ints
 from iotplan.compiler.linear.affine import Affine, runs
 from iotplan.compiler.linear.builder import Builder, Scope
 from iotplan.compiler.linear.program import Origin

@@ -14,11 +14,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from iotplan.compiler import segments
-from iotplan.compiler.ir import Apply, Floats, Ints, Reduce
+from iotplan.compiler.ir import segments
+from iotplan.compiler.ir.nodes import Apply, Floats, Ints, Reduce
 from iotplan.compiler.linear.affine import Affine, runs
 from iotplan.compiler.linear.builder import Scope
-from iotplan.compiler.linear.needs import Need
+from iotplan.compiler.linear.polarity import Need
 
 if TYPE_CHECKING:
     from iotplan.compiler.linear.lowering import Lowering

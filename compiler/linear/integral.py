@@ -12,13 +12,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from iotplan.compiler import segments
-from iotplan.compiler.ir import Decision, Floats, Mask
-from iotplan.compiler.linear.affine import NOISE, Affine
+from iotplan.compiler.analysis.common_steps import EXACT_FLOATS, common_steps
+from iotplan.compiler.ir import segments
+from iotplan.compiler.ir.arithmetic import NOISE
+from iotplan.compiler.ir.nodes import Decision, Floats, Mask
+from iotplan.compiler.ir.problem import Problem
+from iotplan.compiler.linear.affine import Affine
 from iotplan.compiler.linear.program import Columns, Program, Rows
-from iotplan.compiler.linear.steps import EXACT_FLOATS, common_steps
 from iotplan.compiler.linear.tighten import tighten
-from iotplan.compiler.problem import Problem
 from iotplan.dsl.errors import Place, Refusal
 
 _FINE_VALUES = 2.0**27

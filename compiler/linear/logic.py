@@ -11,12 +11,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from iotplan.compiler import arithmetic, build, segments
-from iotplan.compiler.ir import Apply, Concat, Const, Decision, Gather, Ints, Node, Reduce
+from iotplan.compiler.ir import arithmetic, build, segments
+from iotplan.compiler.ir.nodes import Apply, Concat, Const, Decision, Gather, Ints, Node, Reduce
 from iotplan.compiler.linear.affine import Affine, runs
 from iotplan.compiler.linear.builder import Scope
 from iotplan.compiler.linear.colouring import differ_by_value
-from iotplan.compiler.linear.needs import Need
+from iotplan.compiler.linear.polarity import Need
 from iotplan.compiler.linear.program import Origin, Relation
 from iotplan.compiler.linear.rounding import in_steps
 

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from iotplan.compiler import segments
-from iotplan.compiler.ir import Ints, Lookup
+from iotplan.compiler.ir import segments
+from iotplan.compiler.ir.nodes import Ints, Lookup
 from iotplan.compiler.linear.affine import Affine
 from iotplan.compiler.linear.builder import Scope
-from iotplan.compiler.linear.needs import Need
+from iotplan.compiler.linear.polarity import Need
 from iotplan.compiler.linear.program import Origin
 from iotplan.dsl import limits
 from iotplan.dsl.errors import Refusal

@@ -12,9 +12,11 @@ from functools import cached_property
 
 import numpy as np
 
-from iotplan.compiler import segments
-from iotplan.compiler.intervals import Interval, bounds
-from iotplan.compiler.ir import (
+from iotplan.compiler.analysis.common_steps import MOST_STEPS, Steps
+from iotplan.compiler.analysis.stated_limits import LimitedIntervals
+from iotplan.compiler.evaluate.intervals import Interval, bounds
+from iotplan.compiler.ir import segments
+from iotplan.compiler.ir.nodes import (
     Apply,
     Carry,
     Concat,
@@ -27,15 +29,13 @@ from iotplan.compiler.ir import (
     Node,
     Reduce,
 )
+from iotplan.compiler.ir.problem import Problem
 from iotplan.compiler.linear import definitions, logic, lookups
 from iotplan.compiler.linear.affine import Affine
 from iotplan.compiler.linear.builder import Builder, Scope, require_finite
 from iotplan.compiler.linear.encodings import Encodings
-from iotplan.compiler.linear.needs import Need
+from iotplan.compiler.linear.polarity import Need
 from iotplan.compiler.linear.program import Origin, Program
-from iotplan.compiler.linear.steps import MOST_STEPS, Steps
-from iotplan.compiler.problem import Problem
-from iotplan.compiler.stated_limits import LimitedIntervals
 
 # An expression that is larger than this as a tree gets columns of its own.
 _LARGEST_TREE = 120

@@ -10,9 +10,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from iotplan.compiler import segments
-from iotplan.compiler.arithmetic import CONTINUOUS_TOLERANCE
-from iotplan.compiler.ir import Floats
+from iotplan.compiler.ir import segments
+from iotplan.compiler.ir.arithmetic import CONTINUOUS_TOLERANCE
+from iotplan.compiler.ir.nodes import Floats
 from iotplan.compiler.linear.affine import Affine
 from iotplan.compiler.linear.program import Program, Rows
 from iotplan.compiler.linear.tighten import tighten

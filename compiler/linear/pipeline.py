@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 
+from iotplan.compiler.ir.problem import Problem
 from iotplan.compiler.linear.lowering import Lowering
+from iotplan.compiler.linear.narrow import narrow
 from iotplan.compiler.linear.program import Program
 from iotplan.compiler.passes.expand import expand
 from iotplan.compiler.passes.infinities import remove_infinities
 from iotplan.compiler.passes.invert import invert
-from iotplan.compiler.passes.narrow import narrow
 from iotplan.compiler.passes.tabulate import tabulate
-from iotplan.compiler.problem import Problem
 
 Pass = Callable[[Problem], Problem]
 

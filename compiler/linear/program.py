@@ -15,12 +15,12 @@ from typing import Literal
 
 import numpy as np
 
-from iotplan.compiler import segments
-from iotplan.compiler.arithmetic import TOLERANCE
-from iotplan.compiler.ir import Decision, Floats, Ints, Mask, Point
+from iotplan.compiler.ir import segments
+from iotplan.compiler.ir.arithmetic import TOLERANCE
+from iotplan.compiler.ir.naming import Index
+from iotplan.compiler.ir.nodes import Decision, Floats, Ints, Mask, Point
+from iotplan.compiler.ir.problem import Problem
 from iotplan.compiler.linear.affine import Affine
-from iotplan.compiler.naming import Index
-from iotplan.compiler.problem import Problem
 from iotplan.dsl.errors import Place
 
 Relation = Literal["<=", "<", "=="]

@@ -16,11 +16,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from iotplan.compiler.arithmetic import TOLERANCE
-from iotplan.compiler.ir import Floats
+from iotplan.compiler.analysis.common_steps import common_steps
+from iotplan.compiler.ir.arithmetic import TOLERANCE
+from iotplan.compiler.ir.nodes import Floats
 from iotplan.compiler.linear.affine import Affine
 from iotplan.compiler.linear.program import Columns, Relation, Rows
-from iotplan.compiler.linear.steps import common_steps
 
 # Forgiveness is there for the noise of floats: a huge bound on a column is no reason for more.
 _COUNTED_REACH = 1e4

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from iotplan.compiler.ir import Floats
-from iotplan.compiler.linear.affine import NOISE, Affine
+from iotplan.compiler.ir.arithmetic import NOISE
+from iotplan.compiler.ir.nodes import Floats
+from iotplan.compiler.linear.affine import Affine
 from iotplan.compiler.linear.program import Program
 
 _ROUNDS = 12

@@ -12,20 +12,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from iotplan.compiler import segments
-from iotplan.compiler.intervals import Interval
-from iotplan.compiler.ir import Apply, Call, Floats, Ints, Node
+from iotplan.compiler.analysis.monotonicity import polarity
+from iotplan.compiler.evaluate.intervals import Interval
+from iotplan.compiler.ir import segments
+from iotplan.compiler.ir.nodes import Apply, Call, Floats, Ints, Node
+from iotplan.compiler.ir.problem import Problem
 from iotplan.compiler.linear.affine import Affine
 from iotplan.compiler.linear.lowering import Lowering
-from iotplan.compiler.linear.needs import Need
+from iotplan.compiler.linear.narrow import narrow
 from iotplan.compiler.linear.pipeline import linearize
+from iotplan.compiler.linear.polarity import Need
 from iotplan.compiler.nonlinear.normalize import normalize
 from iotplan.compiler.nonlinear.program import Curve, Helper, Smooth
 from iotplan.compiler.passes.infinities import remove_infinities
-from iotplan.compiler.passes.narrow import narrow
 from iotplan.compiler.passes.tabulate import is_nonlinear, tabulate
-from iotplan.compiler.polarity import polarity
-from iotplan.compiler.problem import Problem
 from iotplan.dsl.errors import Refusal
 
 

@@ -11,11 +11,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from iotplan.compiler import build
-from iotplan.compiler.intervals import Intervals
-from iotplan.compiler.ir import Apply, Const, Gather, Mask, Node
-from iotplan.compiler.problem import Problem
-from iotplan.compiler.rewrite import rewrite
+from iotplan.compiler.evaluate.intervals import Intervals
+from iotplan.compiler.ir import build
+from iotplan.compiler.ir.nodes import Apply, Const, Gather, Mask, Node
+from iotplan.compiler.ir.problem import Problem
+from iotplan.compiler.ir.rewrite import rewrite
 from iotplan.dsl.errors import Refusal
 
 

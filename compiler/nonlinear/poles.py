@@ -11,9 +11,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from iotplan.compiler.ir import Floats, Mask
+from iotplan.compiler.ir.nodes import Floats, Mask
 from iotplan.compiler.linear.affine import Affine
-from iotplan.compiler.linear.needs import Need
+from iotplan.compiler.linear.polarity import Need
 from iotplan.compiler.linear.program import Origin, Rows
 from iotplan.compiler.linear.tighten import implied_bounds
 from iotplan.compiler.nonlinear.program import Curve

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from iotplan.compiler import arithmetic
-from iotplan.compiler.evaluate import Evaluator
-from iotplan.compiler.intervals import Interval
-from iotplan.compiler.ir import Apply, Const, Floats, Ints, Node, Point
+from iotplan.compiler.evaluate.evaluator import Evaluator
+from iotplan.compiler.evaluate.intervals import Interval
+from iotplan.compiler.ir import arithmetic
+from iotplan.compiler.ir.nodes import Apply, Const, Floats, Ints, Node, Point
 from iotplan.compiler.linear.affine import Affine
-from iotplan.compiler.linear.needs import Need
+from iotplan.compiler.linear.polarity import Need
 from iotplan.compiler.linear.program import Program
 
 

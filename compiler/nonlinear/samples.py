@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from iotplan.compiler.ir import Floats, Point
+from iotplan.compiler.evaluate.evaluator import evaluator_of
+from iotplan.compiler.ir.nodes import Floats, Point
 from iotplan.compiler.nonlinear.program import Smooth
 
 _MOST_VALUES = 2_000_000
@@ -40,7 +41,7 @@ def draw(smooth: Smooth, count: int, seed: int, first: Point | None = None) -> P
 def starts(smooth: Smooth, count: int, seed: int, first: Point | None) -> list[Floats]:
     """Values of the columns at which every curve is defined. The first is the most promising."""
     problem, plans = smooth.program.problem, draw(smooth, 32 * count, seed, first)
-    values, truths = smooth.solutions(plans), problem.evaluator(plans)
+    values, truths = smooth.solutions(plans), evaluator_of(problem)(plans)
     defined, failures = np.isfinite(values).all(axis=1), np.zeros(len(values))
     for constraint in problem.constraints:
         failed = (np.atleast_2d(truths[constraint.node]) != 1).sum(axis=1)

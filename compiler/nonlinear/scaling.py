@@ -11,8 +11,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from iotplan.compiler import segments
-from iotplan.compiler.ir import Floats
+from iotplan.compiler.ir import segments
+from iotplan.compiler.ir.nodes import Floats
 from iotplan.compiler.linear.affine import Affine
 from iotplan.compiler.linear.matrix import column_scales, row_scales, unconditional
 from iotplan.compiler.linear.program import Program, Rows

@@ -9,11 +9,11 @@ from __future__ import annotations
 
 from functools import reduce
 
-from iotplan.compiler import build, segments
-from iotplan.compiler.ir import Apply, Const, Node
+from iotplan.compiler.ir import build, segments
+from iotplan.compiler.ir.nodes import Apply, Const, Node
+from iotplan.compiler.ir.problem import Problem
+from iotplan.compiler.ir.rewrite import rewrite
 from iotplan.compiler.passes.tabulate import tabulate
-from iotplan.compiler.problem import Problem
-from iotplan.compiler.rewrite import rewrite
 
 _HIGHEST_POWER = 4
 

@@ -16,11 +16,11 @@ from functools import reduce
 
 import numpy as np
 
-from iotplan.compiler import build
-from iotplan.compiler.intervals import bounds
-from iotplan.compiler.ir import Apply, Concat, Const, Gather, Lookup, Node, Reduce
-from iotplan.compiler.problem import Objective, Problem
-from iotplan.compiler.rewrite import rebuild, rewrite
+from iotplan.compiler.evaluate.intervals import bounds
+from iotplan.compiler.ir import build
+from iotplan.compiler.ir.nodes import Apply, Concat, Const, Gather, Lookup, Node, Reduce
+from iotplan.compiler.ir.problem import Objective, Problem
+from iotplan.compiler.ir.rewrite import rebuild, rewrite
 
 
 class _NoFinitePartError(Exception):

@@ -14,12 +14,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from iotplan.compiler import arithmetic, build, segments
-from iotplan.compiler.intervals import bounds
-from iotplan.compiler.ir import Apply, Const, Floats, Gather, Node, Reduce
+from iotplan.compiler.evaluate.intervals import bounds
+from iotplan.compiler.ir import arithmetic, build, segments
+from iotplan.compiler.ir.nodes import Apply, Const, Floats, Gather, Node, Reduce
+from iotplan.compiler.ir.problem import Problem
+from iotplan.compiler.ir.rewrite import rewrite
 from iotplan.compiler.passes.tabulate import is_nonlinear
-from iotplan.compiler.problem import Problem
-from iotplan.compiler.rewrite import rewrite
 
 Inverse = Callable[[Floats], Floats]
 

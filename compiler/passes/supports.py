@@ -11,9 +11,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from iotplan.compiler import segments
-from iotplan.compiler.externs import Invocation
-from iotplan.compiler.ir import (
+from iotplan.compiler.analysis.common_steps import Steps
+from iotplan.compiler.analysis.stated_limits import LimitedIntervals
+from iotplan.compiler.evaluate.externs import Invocation
+from iotplan.compiler.ir import segments
+from iotplan.compiler.ir.nodes import (
     Apply,
     Call,
     Concat,
@@ -26,9 +28,7 @@ from iotplan.compiler.ir import (
     Node,
     Reduce,
 )
-from iotplan.compiler.linear.steps import Steps
-from iotplan.compiler.problem import Problem
-from iotplan.compiler.stated_limits import LimitedIntervals
+from iotplan.compiler.ir.problem import Problem
 
 MOST_COMBINATIONS = 70_000
 """Of one instance."""

@@ -14,8 +14,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from iotplan.compiler import build, segments
-from iotplan.compiler.ir import (
+from iotplan.compiler.analysis.stated_limits import stating_limits
+from iotplan.compiler.ir import build, segments
+from iotplan.compiler.ir.nodes import (
     Apply,
     Call,
     Concat,
@@ -27,10 +28,9 @@ from iotplan.compiler.ir import (
     Reduce,
     walk,
 )
+from iotplan.compiler.ir.problem import Problem
+from iotplan.compiler.ir.rewrite import rewrite
 from iotplan.compiler.passes.supports import Supports, calls, reads
-from iotplan.compiler.problem import Problem
-from iotplan.compiler.rewrite import rewrite
-from iotplan.compiler.stated_limits import stating_limits
 from iotplan.dsl.errors import Error, Refusal
 
 _CURVED = frozenset({"sqrt", "exp", "log", "sin", "cos", "tan", "asin", "pow", "hypot"})

@@ -9,14 +9,14 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 import numpy as np
 
 from iotplan.compiler.dp.chain import Chain
-from iotplan.compiler.dp.closing import Closing
 from iotplan.compiler.dp.embedded import planner
 from iotplan.compiler.dp.embedded.design import Design, design
 from iotplan.compiler.dp.embedded.fixed_point import LIMIT
 from iotplan.compiler.dp.embedded.recurrence import recognise
-from iotplan.compiler.evaluate import evaluate
-from iotplan.compiler.ir import Ints, Node
-from iotplan.compiler.problem import Problem
+from iotplan.compiler.dp.refinement import Closing
+from iotplan.compiler.evaluate.evaluator import evaluate, evaluator_of
+from iotplan.compiler.ir.nodes import Ints, Node
+from iotplan.compiler.ir.problem import Problem
 from iotplan.dsl.errors import Refusal
 
 DEFAULT_RAM = 2048
@@ -81,7 +81,7 @@ def _loss(kernel: Design) -> str:
             if none
             else "all; on this data every plan is so tight that the kernel finds none"
         )
-    known = problem.evaluator(chain.point(choice))
+    known = evaluator_of(problem)(chain.point(choice))
     if broken := next((c for c in problem.constraints if not (known[c.node] == 1).all()), None):
         message = "whole numbers cannot keep this constraint on the safe side"
         raise Refusal(message, broken.place)

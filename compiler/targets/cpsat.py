@@ -7,11 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from iotplan.compiler.ir.problem import Problem
 from iotplan.compiler.linear.affine import Affine
 from iotplan.compiler.linear.integral import Integral, integral, refuse_continuous
 from iotplan.compiler.linear.pipeline import linearize
 from iotplan.compiler.linear.program import Rows
-from iotplan.compiler.problem import Problem
 from iotplan.compiler.targets import names, text
 from iotplan.compiler.targets.text import Runs, Text
 

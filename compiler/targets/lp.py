@@ -6,9 +6,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from iotplan.compiler.ir.problem import Problem
 from iotplan.compiler.linear.affine import Affine
 from iotplan.compiler.linear.program import Columns
-from iotplan.compiler.problem import Problem
 from iotplan.compiler.targets import names, text
 from iotplan.compiler.targets.tableau import tableau
 from iotplan.compiler.targets.text import Runs, Text

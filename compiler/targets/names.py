@@ -12,10 +12,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from iotplan.compiler.ir import Floats, Ints
+from iotplan.compiler.ir.naming import Index
+from iotplan.compiler.ir.nodes import Floats, Ints
+from iotplan.compiler.ir.problem import Problem
 from iotplan.compiler.linear.program import Columns, Origin, Rows
-from iotplan.compiler.naming import Index
-from iotplan.compiler.problem import Problem
 from iotplan.compiler.targets import text
 from iotplan.compiler.targets.text import Text
 from iotplan.dsl.model import Type

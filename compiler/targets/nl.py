@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from iotplan.compiler.ir import Ints
+from iotplan.compiler.ir.nodes import Ints
+from iotplan.compiler.ir.problem import Problem
 from iotplan.compiler.linear.matrix import unconditional
 from iotplan.compiler.nonlinear.lowering import smooth
-from iotplan.compiler.problem import Problem
 
 if TYPE_CHECKING:
     from iotplan.compiler.targets.pyomo import Written

@@ -14,10 +14,10 @@ import numpy as np
 import pyomo.core as pyo
 from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpression
 
-from iotplan.compiler import arithmetic
-from iotplan.compiler.ir import Floats
+from iotplan.compiler.ir import arithmetic
+from iotplan.compiler.ir.nodes import Floats
 from iotplan.compiler.linear.affine import Affine
-from iotplan.compiler.linear.needs import Need
+from iotplan.compiler.linear.polarity import Need
 from iotplan.compiler.linear.program import Rows
 from iotplan.compiler.nonlinear.program import Smooth
 from iotplan.compiler.nonlinear.scaling import Scaled, ScaledCurve, scaled

@@ -16,9 +16,9 @@ from iotplan.compiler.dp.chain import Chain
 from iotplan.compiler.dp.program import Program
 from iotplan.compiler.dp.relaxation import windows
 from iotplan.compiler.dp.source import literal
-from iotplan.compiler.evaluate import evaluate
-from iotplan.compiler.ir import Call, Decision, Node
-from iotplan.compiler.problem import Problem
+from iotplan.compiler.evaluate.evaluator import evaluate
+from iotplan.compiler.ir.nodes import Call, Decision, Node
+from iotplan.compiler.ir.problem import Problem
 from iotplan.dsl.errors import Refusal
 
 _HEAD = '''\

@@ -14,13 +14,13 @@ from functools import partial
 
 import numpy as np
 
-from iotplan.compiler.ir import Floats
+from iotplan.compiler.ir.nodes import Floats
+from iotplan.compiler.ir.problem import Problem
 from iotplan.compiler.linear.affine import Affine
+from iotplan.compiler.linear.for_smt import with_value_columns
 from iotplan.compiler.linear.matrix import row_scales
 from iotplan.compiler.linear.pipeline import linearize
 from iotplan.compiler.linear.program import Program, Rows
-from iotplan.compiler.linear.theory import with_value_columns
-from iotplan.compiler.problem import Problem
 from iotplan.compiler.targets import names, text
 from iotplan.compiler.targets.text import Runs, Text
 

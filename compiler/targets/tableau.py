@@ -6,12 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from iotplan.compiler.ir.problem import Problem
 from iotplan.compiler.linear.affine import Affine
 from iotplan.compiler.linear.builder import Builder
 from iotplan.compiler.linear.matrix import refuse_strict, row_scales, unconditional
 from iotplan.compiler.linear.pipeline import linearize
 from iotplan.compiler.linear.program import Origin, Program
-from iotplan.compiler.problem import Problem
 
 # A strict row is closed, with a margin that lies outside the tolerances of solvers.
 _MARGIN = 1e-5

@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from iotplan.compiler import segments
-from iotplan.compiler.ir import Floats, Ints, Mask
+from iotplan.compiler.ir import segments
+from iotplan.compiler.ir.nodes import Floats, Ints, Mask
 from iotplan.compiler.linear.program import Rows
 
 Text = NDArray[np.uint8]

@@ -8,15 +8,16 @@ from dataclasses import asdict
 from pathlib import Path
 
 from iotplan.cli import common
-from iotplan.compiler.problem import Problem
+from iotplan.compiler.ir.problem import Problem
 from iotplan.dsl.errors import Error
-from iotplan.runtime import dispatch, library
-from iotplan.runtime.check import check, contradictions
-from iotplan.runtime.display import format_objective, format_table, format_violations
-from iotplan.runtime.plan_json import FORMAT, dumps, violations_json
-from iotplan.runtime.result import Result
+from iotplan.runtime.core.check import check, contradictions
+from iotplan.runtime.core.result import Result
+from iotplan.runtime.output.plan_json import FORMAT, dumps, violations_json
+from iotplan.runtime.output.stored import StoredPlan, read_plan
+from iotplan.runtime.output.terminal import format_objective, format_table, format_violations
+from iotplan.runtime.plugins import library
 from iotplan.runtime.solvers import SOLVERS
-from iotplan.runtime.stored import StoredPlan, read_plan
+from iotplan.runtime.strategy import dispatch
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

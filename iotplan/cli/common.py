@@ -10,10 +10,10 @@ from pathlib import Path
 from iotplan.cli.progress import Progress
 from iotplan.dsl.errors import Error
 from iotplan.dsl.load import load_file
-from iotplan.runtime.display import format_result
-from iotplan.runtime.job import DEFAULT_GAP, DEFAULT_SECONDS, Job, make_settings
-from iotplan.runtime.plan_json import json_chunks
-from iotplan.runtime.result import Result
+from iotplan.runtime.core.result import Result
+from iotplan.runtime.jobs.job import DEFAULT_GAP, DEFAULT_SECONDS, Job, make_settings
+from iotplan.runtime.output.plan_json import json_chunks
+from iotplan.runtime.output.terminal import format_result
 
 EXIT_CODES = {"optimal": 0, "feasible": 0, "infeasible": 1, "unbounded": 1, "unknown": 3}
 
@@ -94,7 +94,7 @@ def deliver(result: Result, args: argparse.Namespace, with_values: bool = True) 
     """The result is printed first, so that a file that cannot be written does not lose it."""
     code, said = show(result, args.json, with_values), len(result.notes)
     if args.out and result.point is not None:
-        from iotplan.runtime.export import write_tables
+        from iotplan.runtime.output.export import write_tables
 
         write_tables(args.out, result)
     if args.report:

@@ -10,9 +10,9 @@ from pathlib import Path
 from iotplan.cli import common
 from iotplan.dsl.model import Type
 from iotplan.dsl.units import parse_unit
-from iotplan.runtime import formats
 from iotplan.runtime.data import read_setting
-from iotplan.runtime.files import write_atomically
+from iotplan.runtime.jobs import formats
+from iotplan.runtime.output.files import write_atomically
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -9,7 +9,7 @@ import shtab
 
 from iotplan import cli
 from iotplan.cli.new import templates
-from iotplan.runtime.solve import solver_names
+from iotplan.runtime.strategy.solve import solver_names
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -9,9 +9,9 @@ from pathlib import Path
 
 from iotplan.dsl import limits
 from iotplan.dsl.errors import Error, raise_all
-from iotplan.dsl.format import format_source
-from iotplan.dsl.source import Source, decode, read_bytes
-from iotplan.runtime.files import write_atomically
+from iotplan.dsl.format.formatter import format_source
+from iotplan.dsl.parse.source import Source, decode, read_bytes
+from iotplan.runtime.output.files import write_atomically
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

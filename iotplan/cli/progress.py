@@ -8,7 +8,7 @@ import sys
 import time
 from typing import Self
 
-from iotplan.runtime.search import Search
+from iotplan.runtime.core.search import Search
 
 _QUIET_SECONDS = 1.0
 _LOG_SECONDS = 5.0

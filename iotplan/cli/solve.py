@@ -8,7 +8,7 @@ from pathlib import Path
 from iotplan.cli import common
 from iotplan.cli.progress import Progress
 from iotplan.dsl.errors import Error
-from iotplan.runtime.stored import read_plan
+from iotplan.runtime.output.stored import read_plan
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

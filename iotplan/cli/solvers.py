@@ -6,9 +6,9 @@ import argparse
 from importlib import metadata
 
 from iotplan.cli import common
-from iotplan.runtime import library
-from iotplan.runtime.display import format_table
-from iotplan.runtime.plan_json import dumps
+from iotplan.runtime.output.plan_json import dumps
+from iotplan.runtime.output.terminal import format_table
+from iotplan.runtime.plugins import library
 from iotplan.runtime.solvers import SOLVERS
 
 

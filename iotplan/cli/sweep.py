@@ -12,8 +12,8 @@ from typing import Any
 
 from iotplan.cli import common
 from iotplan.dsl.errors import Error
-from iotplan.runtime.job import make_settings
-from iotplan.runtime.plan_json import dumps
+from iotplan.runtime.jobs.job import make_settings
+from iotplan.runtime.output.plan_json import dumps
 
 _JSON_FORMAT = 1
 _LOG_SECONDS = 5.0

@@ -5,16 +5,18 @@ from __future__ import annotations
 from collections.abc import Mapping
 from pathlib import Path
 
-from iotplan.dsl import functions, syntax, units
-from iotplan.dsl.checker import Checker
-from iotplan.dsl.context import Meaning
+from iotplan.dsl import units
+from iotplan.dsl.check import functions
+from iotplan.dsl.check.checker import Checker
+from iotplan.dsl.check.context import Meaning
+from iotplan.dsl.check.modules import Library, Module
+from iotplan.dsl.check.typerules import Unknown, spell
 from iotplan.dsl.errors import Error, Place
-from iotplan.dsl.lexer import tokenize
 from iotplan.dsl.load import check
 from iotplan.dsl.model import Attribute, Constant, Expr, Local, Member, Table
-from iotplan.dsl.modules import Library, Module
-from iotplan.dsl.source import Source
-from iotplan.dsl.typerules import Unknown, spell
+from iotplan.dsl.parse import syntax
+from iotplan.dsl.parse.lexer import tokenize
+from iotplan.dsl.parse.source import Source
 
 Target = Meaning | syntax.Deployment
 

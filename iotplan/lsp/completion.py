@@ -6,12 +6,13 @@ from collections.abc import Mapping, Sequence
 
 from lark import Token
 
-from iotplan.dsl import functions, units
-from iotplan.dsl.extending import Layer
-from iotplan.dsl.lexer import KEYWORDS, STATEMENTS, tokenize
+from iotplan.dsl import units
+from iotplan.dsl.check import functions
+from iotplan.dsl.check.extending import Layer
+from iotplan.dsl.check.modules import Module, standard_modules
+from iotplan.dsl.check.scope import ATTRIBUTES, CONSTANTS, TYPES, Scope
 from iotplan.dsl.model import Member, Table
-from iotplan.dsl.modules import Module, standard_modules
-from iotplan.dsl.scope import ATTRIBUTES, CONSTANTS, TYPES, Scope
+from iotplan.dsl.parse.lexer import KEYWORDS, STATEMENTS, tokenize
 from iotplan.lsp.analysis import Analysis, Target
 
 Offers = Mapping[str, tuple[str, Target | None]]

@@ -10,8 +10,8 @@ from pygls.lsp.server import LanguageServer
 
 from iotplan import __version__
 from iotplan.dsl.errors import Error, Notice, Place
-from iotplan.dsl.format import format_source
-from iotplan.dsl.source import Source
+from iotplan.dsl.format.formatter import format_source
+from iotplan.dsl.parse.source import Source
 from iotplan.lsp.analysis import Analysis, definition
 from iotplan.lsp.completion import complete
 

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from iotplan.compiler import arithmetic, segments
-from iotplan.compiler.evaluate import Evaluator
-from iotplan.compiler.ir import Apply, Concat, Const, Gather, Mask, Node, Point, Reduce
-from iotplan.compiler.problem import Problem
+from iotplan.compiler.evaluate.evaluator import Evaluator
+from iotplan.compiler.ir import arithmetic, segments
+from iotplan.compiler.ir.nodes import Apply, Concat, Const, Gather, Mask, Node, Point, Reduce
+from iotplan.compiler.ir.problem import Problem
 from iotplan.dsl.model import Range
-from iotplan.runtime.check import Violation
+from iotplan.runtime.core.check import Violation
 
 # A solver stops a little short of a limit that it presses against.
 _NEAR = 10 * arithmetic.CONTINUOUS_TOLERANCE

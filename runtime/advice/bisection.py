@@ -12,7 +12,7 @@ from itertools import islice, product
 
 import numpy as np
 
-from iotplan.compiler.ir import Floats
+from iotplan.compiler.ir.nodes import Floats
 from iotplan.runtime.advice.variation import Variation
 
 _RADII = (0.02, 0.1, 0.25, 0.5, 0.75, 0.9, 0.99, 1.0, 2.0, 4.0, 10.0, 30.0, 100.0, 1000.0)

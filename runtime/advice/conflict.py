@@ -15,14 +15,14 @@ from typing import Literal
 
 import numpy as np
 
-from iotplan.compiler.ir import Decision, Mask, Node
-from iotplan.compiler.problem import Constraint, Problem
-from iotplan.compiler.reach import reached
-from iotplan.compiler.rewrite import rewrite
+from iotplan.compiler.analysis.reach import reached
+from iotplan.compiler.ir.nodes import Decision, Mask, Node
+from iotplan.compiler.ir.problem import Constraint, Problem
+from iotplan.compiler.ir.rewrite import rewrite
 from iotplan.dsl.model import Range
 from iotplan.runtime.advice.oracle import has_plan, only_what_matters
-from iotplan.runtime.check import Violation, contradictions
-from iotplan.runtime.job import Job
+from iotplan.runtime.core.check import Violation, contradictions
+from iotplan.runtime.jobs.job import Job
 
 Side = Literal["lower", "upper"]
 Bound = tuple[Decision, Side]

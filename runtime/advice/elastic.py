@@ -10,10 +10,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from iotplan.compiler import build
 from iotplan.compiler.ground.values import kind_of
-from iotplan.compiler.ir import Decision, Floats, Node
-from iotplan.compiler.problem import Objective, Problem
+from iotplan.compiler.ir import build
+from iotplan.compiler.ir.nodes import Decision, Floats, Node
+from iotplan.compiler.ir.problem import Objective, Problem
 from iotplan.dsl.errors import Error
 from iotplan.dsl.model import REAL, Member
 from iotplan.runtime.advice.oracle import ask

@@ -10,9 +10,9 @@ import numpy as np
 from iotplan.runtime.advice.binding import binding
 from iotplan.runtime.advice.conflict import Conflict
 from iotplan.runtime.advice.oracle import ask, until_interrupted
-from iotplan.runtime.check import Violation, check
-from iotplan.runtime.job import Job
-from iotplan.runtime.result import Result
+from iotplan.runtime.core.check import Violation, check
+from iotplan.runtime.core.result import Result
+from iotplan.runtime.jobs.job import Job
 
 _SHARE_FOR_SOLVING = 0.6
 _SHORT_SECONDS = (1.0, 5.0)

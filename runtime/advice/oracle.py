@@ -8,14 +8,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from iotplan.compiler.problem import Problem
-from iotplan.compiler.reach import reached
-from iotplan.compiler.rewrite import fix
-from iotplan.runtime.auto import run_best
-from iotplan.runtime.heuristics import Solve
-from iotplan.runtime.job import Job
-from iotplan.runtime.search import Search
-from iotplan.runtime.supervise import supervise
+from iotplan.compiler.analysis.reach import reached
+from iotplan.compiler.ir.problem import Problem
+from iotplan.compiler.ir.rewrite import fix
+from iotplan.runtime.core.search import Search
+from iotplan.runtime.core.supervise import supervise
+from iotplan.runtime.jobs.job import Job
+from iotplan.runtime.strategy.auto import run_best
+from iotplan.runtime.strategy.heuristics import Solve
 
 
 def ask(job: Job, problem: Problem, seconds: float, run: Solve = run_best) -> Search:

@@ -15,16 +15,16 @@ from itertools import product
 
 import numpy as np
 
-from iotplan.compiler import build
-from iotplan.compiler.arithmetic import CONTINUOUS_TOLERANCE
-from iotplan.compiler.ir import Floats
-from iotplan.compiler.problem import Constraint, Objective, Problem
+from iotplan.compiler.ir import build
+from iotplan.compiler.ir.arithmetic import CONTINUOUS_TOLERANCE
+from iotplan.compiler.ir.nodes import Floats
+from iotplan.compiler.ir.problem import Constraint, Objective, Problem
 from iotplan.dsl.errors import Error
 from iotplan.runtime.advice.oracle import until_interrupted
-from iotplan.runtime.check import check
-from iotplan.runtime.job import Job
-from iotplan.runtime.result import Result
-from iotplan.runtime.solve import no_worse_than, solve
+from iotplan.runtime.core.check import check
+from iotplan.runtime.core.result import Result
+from iotplan.runtime.jobs.job import Job
+from iotplan.runtime.strategy.solve import no_worse_than, solve
 
 _SAMPLES = 21
 _SHARE_FOR_A_POINT = 0.25

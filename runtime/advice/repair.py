@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
-from iotplan.compiler.ir import Floats
+from iotplan.compiler.ir.nodes import Floats
 from iotplan.dsl.errors import Error
 from iotplan.dsl.model import Member
 from iotplan.runtime.advice.bisection import smaller_changes
@@ -15,10 +15,10 @@ from iotplan.runtime.advice.elastic import Attempt, least_change
 from iotplan.runtime.advice.explain import add_conflict
 from iotplan.runtime.advice.oracle import until_interrupted
 from iotplan.runtime.advice.variation import Variation, can_vary
-from iotplan.runtime.inputs import OutOfTime, find_param, members_by_path
-from iotplan.runtime.job import Job
-from iotplan.runtime.reads import all_read
-from iotplan.runtime.result import Result
+from iotplan.runtime.core.result import Result
+from iotplan.runtime.jobs.inputs import OutOfTime, find_param, members_by_path
+from iotplan.runtime.jobs.job import Job
+from iotplan.runtime.jobs.reads import all_read
 
 _SHARE_FOR_FIRST_SOLVE = 0.3
 _SHARE_FOR_SEARCH = 0.75

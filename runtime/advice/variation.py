@@ -6,18 +6,18 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from iotplan.compiler import build
 from iotplan.compiler.ground.values import Grounded, kind_of
-from iotplan.compiler.ir import Const, Floats, Mask, Node
-from iotplan.compiler.problem import Problem
+from iotplan.compiler.ir import build
+from iotplan.compiler.ir.nodes import Const, Floats, Mask, Node
+from iotplan.compiler.ir.problem import Problem
 from iotplan.dsl.errors import Error
 from iotplan.dsl.model import Member
 from iotplan.runtime.advice.oracle import has_plan
-from iotplan.runtime.auto import run_auto
-from iotplan.runtime.inputs import OutOfTime
-from iotplan.runtime.job import Job
-from iotplan.runtime.reads import all_read
-from iotplan.runtime.result import Change
+from iotplan.runtime.core.result import Change
+from iotplan.runtime.jobs.inputs import OutOfTime
+from iotplan.runtime.jobs.job import Job
+from iotplan.runtime.jobs.reads import all_read
+from iotplan.runtime.strategy.auto import run_auto
 
 _SHARE_FOR_A_TRIAL = 0.15
 

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from iotplan.compiler.inputs import Column
+from iotplan.compiler.ground.inputs import Column
 from iotplan.dsl.errors import Error, Place
 from iotplan.dsl.model import Type
 from iotplan.runtime.data.cells import Cells

@@ -7,7 +7,7 @@ import re
 
 import numpy as np
 
-from iotplan.compiler.inputs import Setting
+from iotplan.compiler.ground.inputs import Setting
 from iotplan.dsl.errors import Error
 from iotplan.dsl.model import Type
 from iotplan.runtime.data.cells import SPACES, as_number, as_text, normal

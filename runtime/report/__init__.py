@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from iotplan.runtime.files import write_atomically
+from iotplan.runtime.core.result import Result
+from iotplan.runtime.output.files import write_atomically
 from iotplan.runtime.report.page import result_page
-from iotplan.runtime.result import Result
 
 
 def write_report(path: Path, result: Result) -> None:

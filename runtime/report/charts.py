@@ -11,14 +11,14 @@ from matplotlib.colors import LinearSegmentedColormap, ListedColormap
 from matplotlib.ticker import MaxNLocator
 
 from iotplan.compiler.ground.keys import distinct_rows
-from iotplan.compiler.ir import Floats, Ints
+from iotplan.compiler.ir.nodes import Floats, Ints
 from iotplan.dsl.model import Deployment, Member, Read
 from iotplan.dsl.walk import walk
-from iotplan.runtime.listing import Listing, Series
+from iotplan.runtime.core.listing import Listing, Series
+from iotplan.runtime.core.result import Result
 from iotplan.runtime.report import canvas
 from iotplan.runtime.report.canvas import Chart, plain, with_unit
 from iotplan.runtime.report.maps import draw_map
-from iotplan.runtime.result import Result
 
 _MOST_CHARTS = 8
 _MOST_BARS = 60

@@ -9,14 +9,14 @@ from itertools import pairwise
 
 import numpy as np
 
-from iotplan.compiler.evaluate import evaluate
-from iotplan.compiler.ir import Floats, Ints, Mask, Node
+from iotplan.compiler.evaluate.evaluator import evaluate
+from iotplan.compiler.ir.nodes import Floats, Ints, Mask, Node
 from iotplan.dsl import model
 from iotplan.dsl.errors import Error
 from iotplan.dsl.model import Member, Table
 from iotplan.dsl.walk import loop_parts, walk
-from iotplan.runtime.inputs import members_by_path
-from iotplan.runtime.result import Result
+from iotplan.runtime.core.result import Result
+from iotplan.runtime.jobs.inputs import members_by_path
 
 
 @dataclass

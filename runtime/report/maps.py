@@ -10,10 +10,10 @@ import numpy as np
 from matplotlib.collections import EllipseCollection, LineCollection
 
 from iotplan.compiler.ground.geometry import EARTH_RADIUS
-from iotplan.compiler.ir import Floats, Mask
+from iotplan.compiler.ir.nodes import Floats, Mask
+from iotplan.runtime.core.result import Result
 from iotplan.runtime.report import canvas
 from iotplan.runtime.report.geography import Geography, Layer, Links
-from iotplan.runtime.result import Result
 
 Project = Callable[[Floats], Floats]
 

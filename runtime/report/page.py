@@ -12,13 +12,13 @@ from pygments.lexers import TextLexer, get_lexer_by_name
 from pygments.util import ClassNotFound
 
 from iotplan.runtime.advice.binding import binding
-from iotplan.runtime.check import Violation
-from iotplan.runtime.display import MEANINGS, facts_of, format_cell, format_change
-from iotplan.runtime.listing import is_shown
+from iotplan.runtime.core.check import Violation
+from iotplan.runtime.core.listing import is_shown
+from iotplan.runtime.core.result import ObjectiveValue, Result
+from iotplan.runtime.output.terminal import MEANINGS, facts_of, format_cell, format_change
 from iotplan.runtime.report.canvas import with_unit
 from iotplan.runtime.report.charts import charts
 from iotplan.runtime.report.tables import listing_html, table_html
-from iotplan.runtime.result import ObjectiveValue, Result
 
 _HERE = Path(__file__).parent
 _MOST_INSTANCES = 50

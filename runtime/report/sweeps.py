@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from iotplan.dsl.model import Deployment
-from iotplan.runtime.files import write_atomically
+from iotplan.runtime.output.files import write_atomically
 from iotplan.runtime.report import canvas
 from iotplan.runtime.report.page import document, section, sources
 from iotplan.runtime.report.tables import MOST_ROWS, table_html

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from iotplan.runtime.display import format_cell, telling_rows
-from iotplan.runtime.listing import Listing
-from iotplan.runtime.plan_json import dumps
+from iotplan.runtime.core.listing import Listing
+from iotplan.runtime.output.plan_json import dumps
+from iotplan.runtime.output.terminal import format_cell, telling_rows
 from iotplan.runtime.report.canvas import with_unit
 
 ROWS_AT_FIRST = 15

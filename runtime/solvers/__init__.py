@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from importlib import import_module
 from typing import Any, Protocol, cast
 
-from iotplan.compiler.problem import Problem
-from iotplan.runtime.search import Search
+from iotplan.compiler.ir.problem import Problem
+from iotplan.runtime.core.search import Search
 
 
 class Engine(Protocol):

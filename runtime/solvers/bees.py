@@ -9,10 +9,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from iotplan.compiler.ir import Floats, Ints
-from iotplan.compiler.problem import Problem
-from iotplan.runtime.population.landscape import Landscape, explore, no_worse, ranking
-from iotplan.runtime.search import Search
+from iotplan.compiler.ir.nodes import Floats, Ints
+from iotplan.compiler.ir.problem import Problem
+from iotplan.runtime.core.search import Search
+from iotplan.runtime.solvers.population.landscape import Landscape, explore, no_worse, ranking
 
 _SOURCES = 24
 _TRIALS_FOR_EACH_DECISION = 20

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from iotplan.compiler.ir.problem import Problem
 from iotplan.compiler.linear.integral import SAFE_WEIGHTS, Integral, integral, refuse_continuous
 from iotplan.compiler.linear.pipeline import linearize
 from iotplan.compiler.linear.program import Program
-from iotplan.compiler.problem import Problem
 from iotplan.compiler.targets.cpsat import write
 from iotplan.dsl.errors import Refusal
-from iotplan.runtime.search import Search
+from iotplan.runtime.core.search import Search
 from iotplan.runtime.solvers.linear_ratio import search_linear
 from iotplan.runtime.solvers.linear_search import Outcome, Task
 

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from iotplan.compiler.dp.chain import Chain
-from iotplan.compiler.problem import Problem
+from iotplan.compiler.ir.problem import Problem
 from iotplan.dsl.errors import Refusal
-from iotplan.runtime.search import Search
+from iotplan.runtime.core.search import Search
 
 if TYPE_CHECKING:
     from iotplan.compiler.dp.program import Program
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 def prepare(problem: Problem) -> Chain:
     whole = all(decision.whole for decision in problem.decisions)
     if whole and any(np.isinf(d.upper - d.lower).any() for d in problem.decisions):
-        from iotplan.compiler.passes.narrow import narrow
+        from iotplan.compiler.linear.narrow import narrow
 
         problem = narrow(problem, always=True)
     return Chain(problem)
@@ -30,7 +30,7 @@ def native(chain: Chain) -> Program:
 
 def suits(chain: Chain) -> str | None:
     """Why `auto` should take dp before the linear solvers, if it should."""
-    from iotplan.compiler.dp.prospects import why_dp
+    from iotplan.compiler.dp.suitability import why_dp
 
     return why_dp(chain)
 

@@ -8,10 +8,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from iotplan.compiler.dp.closing import Closing
 from iotplan.compiler.dp.program import Program
+from iotplan.compiler.dp.refinement import Closing
 from iotplan.dsl.errors import Refusal
-from iotplan.runtime.search import Search
+from iotplan.runtime.core.search import Search
 
 _WORTH_A_THREAD = 200e-6
 """Seconds in a stage. Below this a pass is mostly Python, which threads would only slow down."""

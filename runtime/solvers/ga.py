@@ -4,11 +4,17 @@ from __future__ import annotations
 
 import numpy as np
 
-from iotplan.compiler.ir import Floats
-from iotplan.compiler.problem import Problem
-from iotplan.runtime.population.landscape import Landscape, Patience, explore, no_worse, ranking
-from iotplan.runtime.population.moves import Moves
-from iotplan.runtime.search import Search
+from iotplan.compiler.ir.nodes import Floats
+from iotplan.compiler.ir.problem import Problem
+from iotplan.runtime.core.search import Search
+from iotplan.runtime.solvers.population.landscape import (
+    Landscape,
+    Patience,
+    explore,
+    no_worse,
+    ranking,
+)
+from iotplan.runtime.solvers.population.moves import Moves
 
 _POPULATION = 64
 _CROSSOVER = 0.7

@@ -8,15 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from iotplan.compiler.ir import Floats, Point
-from iotplan.compiler.linear.affine import NOISE, Affine
+from iotplan.compiler.ir.arithmetic import NOISE
+from iotplan.compiler.ir.nodes import Floats, Point
+from iotplan.compiler.ir.problem import Problem
+from iotplan.compiler.linear.affine import Affine
 from iotplan.compiler.linear.matrix import column_scales, refuse_strict, row_scales, unconditional
 from iotplan.compiler.linear.pipeline import linearize
 from iotplan.compiler.linear.program import Program
-from iotplan.compiler.problem import Problem
 from iotplan.compiler.targets import names, text
 from iotplan.compiler.targets.tableau import as_tableau
-from iotplan.runtime.search import Search
+from iotplan.runtime.core.search import Search
 from iotplan.runtime.solvers.linear_ratio import search_linear
 from iotplan.runtime.solvers.linear_search import Outcome, Task
 

@@ -20,15 +20,15 @@ from typing import IO, Any
 
 import numpy as np
 
-from iotplan.compiler.ir import Floats
+from iotplan.compiler.ir.nodes import Floats
+from iotplan.compiler.ir.problem import Problem
 from iotplan.compiler.linear.matrix import unconditional
 from iotplan.compiler.nonlinear import lowering
 from iotplan.compiler.nonlinear.program import Smooth
 from iotplan.compiler.nonlinear.samples import starts
 from iotplan.compiler.nonlinear.scaling import Scaled, scaled
-from iotplan.compiler.problem import Problem
 from iotplan.compiler.targets import nl
-from iotplan.runtime.search import Search
+from iotplan.runtime.core.search import Search
 from iotplan.runtime.solvers.polish import polished
 
 _STARTS = 12

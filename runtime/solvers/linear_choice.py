@@ -7,10 +7,10 @@ counts, as in scheduling, colouring and packing.
 
 from __future__ import annotations
 
-from iotplan.compiler import segments
+from iotplan.compiler.ir import segments
+from iotplan.compiler.ir.problem import Problem
 from iotplan.compiler.linear.pipeline import linearize
 from iotplan.compiler.linear.program import Program
-from iotplan.compiler.problem import Problem
 
 _MANY_CONDITIONS = 0.1
 # Beyond this, whole numbers are finer than the tolerances of HiGHS.

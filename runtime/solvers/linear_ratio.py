@@ -10,14 +10,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from iotplan.compiler import build
-from iotplan.compiler.intervals import bounds
-from iotplan.compiler.ir import Apply, Const, Node
+from iotplan.compiler.evaluate.intervals import bounds
+from iotplan.compiler.ir import build
+from iotplan.compiler.ir.nodes import Apply, Const, Node
+from iotplan.compiler.ir.problem import Reformulation
 from iotplan.compiler.linear.pipeline import linearize
 from iotplan.compiler.linear.program import Program
-from iotplan.compiler.problem import Reformulation
 from iotplan.dsl.errors import Refusal
-from iotplan.runtime.search import Search
+from iotplan.runtime.core.search import Search
 from iotplan.runtime.solvers.linear_search import Solve, search_program
 
 

@@ -14,15 +14,15 @@ from typing import Literal
 
 import numpy as np
 
-from iotplan.compiler.ir import Floats, Ints
+from iotplan.compiler.ir.arithmetic import NOISE
+from iotplan.compiler.ir.nodes import Floats, Ints
 from iotplan.compiler.linear import cuts
-from iotplan.compiler.linear.affine import NOISE
 from iotplan.compiler.linear.capacities import with_closing_capacities
 from iotplan.compiler.linear.dominance import without_dominated
 from iotplan.compiler.linear.program import Program
 from iotplan.compiler.passes.tabulate import is_nonlinear
-from iotplan.runtime.restriction import restricted
-from iotplan.runtime.search import Search
+from iotplan.runtime.core.restriction import restricted
+from iotplan.runtime.core.search import Search
 
 Status = Literal["solved", "infeasible", "unbounded", "stopped"]
 

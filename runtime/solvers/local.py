@@ -14,12 +14,12 @@ from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
 
-from iotplan.compiler.problem import Problem
-from iotplan.runtime.population.anneal import Chain
-from iotplan.runtime.population.landscape import Landscape, explore, ranking
-from iotplan.runtime.population.polish import polish
-from iotplan.runtime.population.workers import Workers
-from iotplan.runtime.search import Search
+from iotplan.compiler.ir.problem import Problem
+from iotplan.runtime.core.search import Search
+from iotplan.runtime.solvers.population.anneal import Chain
+from iotplan.runtime.solvers.population.landscape import Landscape, explore, ranking
+from iotplan.runtime.solvers.population.polish import polish
+from iotplan.runtime.solvers.population.workers import Workers
 
 _FIRST_SWEEPS = 30
 _GROWTH, _LATE_GROWTH = 4.0, 1.1

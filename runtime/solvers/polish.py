@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from iotplan.compiler.ir import Floats, Ints
+from iotplan.compiler.ir.nodes import Floats, Ints
 from iotplan.compiler.nonlinear.scaling import Scaled
-from iotplan.runtime.check import check
-from iotplan.runtime.search import Search
+from iotplan.runtime.core.check import check
+from iotplan.runtime.core.search import Search
 
 # In the scaled program: what is this near to a bound, or to zero, may be meant to be on it.
 _SNAPS = (1e-6, 1e-9)

@@ -9,9 +9,15 @@ from __future__ import annotations
 
 import numpy as np
 
-from iotplan.compiler.problem import Problem
-from iotplan.runtime.population.landscape import Landscape, Patience, explore, no_worse, ranking
-from iotplan.runtime.search import Search
+from iotplan.compiler.ir.problem import Problem
+from iotplan.runtime.core.search import Search
+from iotplan.runtime.solvers.population.landscape import (
+    Landscape,
+    Patience,
+    explore,
+    no_worse,
+    ranking,
+)
 
 _PARTICLES = 64
 _CONSTRICTION = 0.7298

@@ -14,16 +14,15 @@ from typing import Any
 
 import numpy as np
 
-from iotplan.compiler.ir import Floats, Ints
+from iotplan.compiler.elimination.eliminate import eliminate_continuous
+from iotplan.compiler.ir.nodes import Floats, Ints
+from iotplan.compiler.ir.problem import Problem, Reformulation
 from iotplan.compiler.nonlinear.lowering import linear_or_smooth
 from iotplan.compiler.nonlinear.poles import fenced
 from iotplan.compiler.nonlinear.program import Smooth
 from iotplan.compiler.nonlinear.scaling import LEVEL, Scaled, scaled
-from iotplan.compiler.passes.eliminate import eliminate_continuous
-from iotplan.compiler.problem import Problem, Reformulation
 from iotplan.compiler.targets import nl
-from iotplan.runtime.dispatch import settle_without_solver
-from iotplan.runtime.search import Search
+from iotplan.runtime.core.search import Search, settle_without_solver
 from iotplan.runtime.solvers.linear_search import Outcome, Status, Task, search_program
 from iotplan.runtime.solvers.polish import polished
 

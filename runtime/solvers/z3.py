@@ -15,16 +15,16 @@ from typing import Any
 
 import numpy as np
 
-from iotplan.compiler.arithmetic import TOLERANCE
-from iotplan.compiler.ir import Floats
-from iotplan.compiler.linear.affine import NOISE, Affine
+from iotplan.compiler.analysis.common_steps import common_steps
+from iotplan.compiler.ir.arithmetic import NOISE, TOLERANCE
+from iotplan.compiler.ir.nodes import Floats
+from iotplan.compiler.ir.problem import Problem
+from iotplan.compiler.linear.affine import Affine
+from iotplan.compiler.linear.for_smt import with_real_twins, with_value_columns
 from iotplan.compiler.linear.pipeline import linearize
 from iotplan.compiler.linear.program import Program
-from iotplan.compiler.linear.steps import common_steps
-from iotplan.compiler.linear.theory import with_real_twins, with_value_columns
-from iotplan.compiler.problem import Problem
 from iotplan.compiler.targets import smt2, text
-from iotplan.runtime.search import Search
+from iotplan.runtime.core.search import Search
 from iotplan.runtime.solvers.linear_ratio import search_linear
 from iotplan.runtime.solvers.linear_search import Outcome, Status, Task
 

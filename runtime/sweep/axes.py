@@ -11,12 +11,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from iotplan.compiler.arithmetic import TOLERANCE
+from iotplan.compiler.ir.arithmetic import TOLERANCE
 from iotplan.dsl.errors import Error
 from iotplan.dsl.model import Deployment, Type
 from iotplan.dsl.units import parse_unit
 from iotplan.runtime.data import read_setting
-from iotplan.runtime.inputs import find_param
+from iotplan.runtime.jobs.inputs import find_param
 
 MOST_RUNS = 1_000_000
 

@@ -12,12 +12,12 @@ from typing import Any
 
 from iotplan.dsl.errors import Error
 from iotplan.dsl.model import FileSource, Table
-from iotplan.runtime.inputs import Given
-from iotplan.runtime.job import DEFAULT_SECONDS, Job, seconds_of
-from iotplan.runtime.packing import pack
-from iotplan.runtime.search import available_cores
-from iotplan.runtime.solve import strategy
-from iotplan.runtime.sweep import cargo
+from iotplan.runtime.core.search import available_cores
+from iotplan.runtime.jobs.inputs import Given
+from iotplan.runtime.jobs.job import DEFAULT_SECONDS, Job, seconds_of
+from iotplan.runtime.parallel.serialization import pack
+from iotplan.runtime.strategy.solve import strategy
+from iotplan.runtime.sweep import remote_data
 from iotplan.runtime.sweep.axes import Axis, read_axes
 from iotplan.runtime.sweep.cluster import run_on_cluster
 from iotplan.runtime.sweep.local import run_locally
@@ -79,7 +79,7 @@ def _check_workers(workers: int | None, scheduler: str | None) -> None:
 
 
 def _lasting(axis: Axis) -> Axis:
-    return replace(axis, values=[cargo.lasting(value) for value in axis.values])
+    return replace(axis, values=[remote_data.lasting(value) for value in axis.values])
 
 
 def _study(job: Job, axes: list[Axis], seconds: float) -> Study:
@@ -91,13 +91,13 @@ def _study(job: Job, axes: list[Axis], seconds: float) -> Study:
         raise Error(f"`{name}` is both given and swept", hint="leave one of them out")
     replaced = [table for name, table in deployment.tables.items() if name in {*swept, *job.data}]
     files = {
-        table: cargo.load(table.source.path, table.source.place)
+        table: remote_data.load(table.source.path, table.source.place)
         for table in deployment.order
         if isinstance(table, Table)
         and isinstance(table.source, FileSource)
         and table not in replaced
     }
-    data = {name: cargo.load(cargo.lasting(rows)) for name, rows in job.data.items()}
+    data = {name: remote_data.load(remote_data.lasting(rows)) for name, rows in job.data.items()}
     return Study(
         deployment, files, job.params, data, job.functions, job.solver, job.settings, seconds
     )
@@ -114,16 +114,16 @@ def _fingerprint(study: Study, axes: list[Axis]) -> dict[str, str]:
         "the options": sorted((name, str(value)) for name, value in settings.options.items()),
         "the time limit": study.seconds,
     }
-    digests = {name: cargo.digest(thing) for name, thing in inputs.items()}
+    digests = {name: remote_data.digest(thing) for name, thing in inputs.items()}
     for name, rows in [*((t.name, file) for t, file in study.files.items()), *study.data.items()]:
         # Tables at the top of different files may have one name.
         key = f"the data of `{name}`"
-        digests[key] = digests.get(key, "") + cargo.digest(rows)
+        digests[key] = digests.get(key, "") + remote_data.digest(rows)
     for axis in axes:
         for position in range(len(axis.values) if axis.type is None else 0):
             key = _data_key(axis, position)
             try:
-                digests[key] = cargo.digest(cargo.load(axis.values[position]))
+                digests[key] = remote_data.digest(remote_data.load(axis.values[position]))
             except Error:
                 digests[key] = "unreadable"
     return digests
@@ -141,13 +141,18 @@ def _runs(
         chosen = list(zip(layout.axes, layout.choices(number), strict=True))
         params = {axis.name: axis.values[at] for axis, at in chosen if axis.type}
         try:
-            data = {axis.name: cargo.load(axis.values[at]) for axis, at in chosen if not axis.type}
+            data = {
+                axis.name: remote_data.load(axis.values[at]) for axis, at in chosen if not axis.type
+            }
             changes = pack((params, data))
         except Error as error:
             fail(Outcome(number, reason=error.message))
             continue
         for axis, at in chosen:
             rows = data.get(axis.name)
-            if isinstance(rows, cargo.File) and cargo.digest(rows) != inputs[_data_key(axis, at)]:
+            if (
+                isinstance(rows, remote_data.File)
+                and remote_data.digest(rows) != inputs[_data_key(axis, at)]
+            ):
                 raise Error(f"{rows.name} changed during the sweep", hint="restore it, or restart")
         yield Run(number, changes)

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from queue import Empty, SimpleQueue
 from typing import Any
 
-from iotplan.runtime.processes import Child, Ended, Send
+from iotplan.runtime.parallel.processes import Child, Ended, Send
 from iotplan.runtime.sweep.runs import Outcome, Run, execute
 
 _ATTEMPTS = 2

@@ -12,11 +12,11 @@ from typing import Any
 
 from iotplan.dsl.errors import Error
 from iotplan.dsl.model import Deployment, FileSource, Table
+from iotplan.runtime.core.result import Result
+from iotplan.runtime.core.search import Settings
 from iotplan.runtime.data.content import short_name
-from iotplan.runtime.job import Job
-from iotplan.runtime.result import Result
-from iotplan.runtime.search import Settings
-from iotplan.runtime.sweep.cargo import File
+from iotplan.runtime.jobs.job import Job
+from iotplan.runtime.sweep.remote_data import File
 
 
 @dataclass(frozen=True)

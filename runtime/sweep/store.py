@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import IO
 
 from iotplan.dsl.errors import Error, Place
-from iotplan.runtime.files import write_atomically
+from iotplan.runtime.output.files import write_atomically
 from iotplan.runtime.sweep.table import Outcomes, Row, csv_lines
 
 FORMAT = 1

@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from iotplan.dsl.model import INT, REAL, TEXT, Deployment, Type
-from iotplan.runtime.listing import is_shown
+from iotplan.runtime.core.listing import is_shown
 from iotplan.runtime.sweep.axes import Axis
 from iotplan.runtime.sweep.runs import Outcome
 

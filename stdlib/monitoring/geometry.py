@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from iotplan.runtime.extension import Floats, Ints
+from iotplan.runtime.plugins.extension import Floats, Ints
 
 EARTH_RADIUS = 6371.0088
 _RADIUS = 0.5 * (1 - 1e-14)

@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from iotplan.runtime.extension import Context, Floats
+from iotplan.runtime.plugins.extension import Context, Floats
 from iotplan.stdlib.monitoring.geometry import EARTH_RADIUS, distances
 from iotplan.stdlib.monitoring.layouts import Region
 

@@ -8,7 +8,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from iotplan.runtime.extension import Error, Floats
+from iotplan.runtime.plugins.extension import Error, Floats
 from iotplan.stdlib.parcels.areas import PathLike, scatter
 
 _EARTH_RADIUS = 6_371_008.8

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from iotplan.runtime.extension import Floats, Ints, segments
+from iotplan.runtime.plugins.extension import Floats, Ints, segments
 
 
 def matches(keys: Ints, wanted: Ints) -> tuple[Ints, Ints]:

@@ -53,7 +53,7 @@ def standard(tmp_path, monkeypatch):
         path = tmp_path / "stdlib" / "kit" / "kit.iot"
         path.parent.mkdir(parents=True)
         path.write_text(text)
-        monkeypatch.setattr("iotplan.dsl.modules.standard_modules", lambda: {"kit": path})
+        monkeypatch.setattr("iotplan.dsl.check.modules.standard_modules", lambda: {"kit": path})
         return path
 
     return standard

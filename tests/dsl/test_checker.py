@@ -5,10 +5,10 @@ from pathlib import Path
 import pytest
 
 from iotplan.dsl import model
+from iotplan.dsl.check.order import expressions, reads
+from iotplan.dsl.check.typerules import spell
 from iotplan.dsl.errors import Error
 from iotplan.dsl.load import load_file
-from iotplan.dsl.order import expressions, reads
-from iotplan.dsl.typerules import spell
 from iotplan.dsl.walk import children, walk
 
 
@@ -180,7 +180,7 @@ def test_a_function_shares_its_argument_and_renews_its_locals(load):
     ids=range(7),
 )
 def test_a_fault_in_a_function_is_shown_at_the_call(faults, monkeypatch, functions, call, words):
-    monkeypatch.setattr("iotplan.dsl.expressions.MOST_INLINED", 2000)
+    monkeypatch.setattr("iotplan.dsl.check.expressions.MOST_INLINED", 2000)
     (error,) = faults(f"{functions}\ndeployment d {{ let a = {call} }}")
     assert words in error.message and error.place.line == 2
 

@@ -4,8 +4,8 @@ from pathlib import Path
 import pytest
 
 from iotplan.cli import run
-from iotplan.dsl.format import format_source
-from iotplan.dsl.source import Source
+from iotplan.dsl.format.formatter import format_source
+from iotplan.dsl.parse.source import Source
 
 MESSY = """
 

@@ -7,14 +7,14 @@ from pathlib import Path
 
 import pytest
 
+from iotplan.dsl.check.order import expressions
+from iotplan.dsl.check.typerules import Unknown
 from iotplan.dsl.errors import Error
-from iotplan.dsl.format import format_source
-from iotplan.dsl.lexer import KEYWORDS
+from iotplan.dsl.format.formatter import format_source
 from iotplan.dsl.load import load_text
 from iotplan.dsl.model import Expr
-from iotplan.dsl.order import expressions
-from iotplan.dsl.source import Source
-from iotplan.dsl.typerules import Unknown
+from iotplan.dsl.parse.lexer import KEYWORDS
+from iotplan.dsl.parse.source import Source
 from iotplan.dsl.walk import walk
 from iotplan.lsp.analysis import Analysis
 from iotplan.lsp.completion import complete

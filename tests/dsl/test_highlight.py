@@ -4,8 +4,8 @@ from pathlib import Path
 
 from pygments.token import Comment, Keyword, Name, Number, String, Text
 
-from iotplan.dsl.functions import AGGREGATES, FUNCTIONS
-from iotplan.dsl.lexer import KEYWORDS
+from iotplan.dsl.check.functions import AGGREGATES, FUNCTIONS
+from iotplan.dsl.parse.lexer import KEYWORDS
 from iotplan.highlight import IotLexer
 
 HERE = Path(__file__).parent

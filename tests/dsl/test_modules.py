@@ -3,7 +3,7 @@
 import pytest
 
 from iotplan.dsl import model
-from iotplan.dsl.typerules import spell
+from iotplan.dsl.check.typerules import spell
 
 KIT = """let gain = 2
 fn double(x) = gain * x + 0 m

@@ -3,9 +3,10 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from iotplan.dsl import grammar, limits, model
+from iotplan.dsl import limits, model
 from iotplan.dsl.errors import Error
 from iotplan.dsl.load import load_file
+from iotplan.dsl.parse import grammar
 
 
 def shape(expr):

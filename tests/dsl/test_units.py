@@ -2,8 +2,8 @@ import math
 
 import pytest
 
+from iotplan.dsl.check.typerules import spell
 from iotplan.dsl.errors import Error
-from iotplan.dsl.typerules import spell
 from iotplan.dsl.units import COMMON, base_unit, parse_unit
 
 

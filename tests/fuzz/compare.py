@@ -14,9 +14,9 @@ from fuzz.styles import CHANGES, write
 import iotplan
 from iotplan.compiler.linear import pipeline
 from iotplan.dsl.errors import Refusal
-from iotplan.runtime.job import make_settings
-from iotplan.runtime.solve import solve
+from iotplan.runtime.jobs.job import make_settings
 from iotplan.runtime.solvers import SOLVERS
+from iotplan.runtime.strategy.solve import solve
 
 PROVERS = [name for name, solver in SOLVERS.items() if solver.proves]
 SEARCHERS = [name for name in SOLVERS if name not in PROVERS]

@@ -11,6 +11,7 @@ import sys
 import numpy as np
 
 import iotplan
+from iotplan.compiler.evaluate.evaluator import evaluator_of
 
 DECISIONS = """
   var a: int in -2..3
@@ -104,7 +105,7 @@ def least_cost(problem):
     ranges = [np.arange(d.lower[n], d.upper[n] + 1) for d in decisions for n in range(d.size)]
     plans = np.array(list(itertools.product(*ranges)))
     parts = np.split(plans, np.cumsum([d.size for d in decisions])[:-1], axis=1)
-    known = problem.evaluator({d.name: part for d, part in zip(decisions, parts, strict=True)})
+    known = evaluator_of(problem)({d.name: part for d, part in zip(decisions, parts, strict=True)})
     costs = np.broadcast_to(objective.sign * known[objective.node][:, 0], len(plans))
     holds = ~np.isnan(costs)
     for constraint in problem.constraints:

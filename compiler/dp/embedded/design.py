@@ -8,15 +8,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from iotplan.compiler import build
+from iotplan.compiler.dp.by_gain import find_lattice
 from iotplan.compiler.dp.embedded import fixed_point
 from iotplan.compiler.dp.embedded.fixed_point import CEILING, Code, Forecast, Tables, round_down
 from iotplan.compiler.dp.embedded.planner import RATE_PASSES, Planner
 from iotplan.compiler.dp.embedded.recurrence import Recurrence
-from iotplan.compiler.dp.ladder import find_lattice
 from iotplan.compiler.dp.source import Names
-from iotplan.compiler.ir import Const, Ints, Mask, Node, walk
-from iotplan.compiler.rewrite import rewrite_nodes
+from iotplan.compiler.ir import build
+from iotplan.compiler.ir.nodes import Const, Ints, Mask, Node, walk
+from iotplan.compiler.ir.rewrite import rewrite_nodes
 from iotplan.dsl.errors import Error, Refusal, did_you_mean
 from iotplan.dsl.units import PURE, Unit
 

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from iotplan.compiler.dp.embedded.recurrence import Recurrence
-from iotplan.compiler.ir import Apply, Const, Ints, Node, walk
+from iotplan.compiler.ir.nodes import Apply, Const, Ints, Node, walk
 from iotplan.dsl.errors import Refusal
 
 RANGE = 2**24

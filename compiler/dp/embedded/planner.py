@@ -19,7 +19,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from iotplan.compiler.dp.embedded.fixed_point import scaled
-from iotplan.compiler.ir import Ints, Mask
+from iotplan.compiler.ir.nodes import Ints, Mask
 
 RATE_PASSES = 20
 CORRIDOR_PASSES = 6

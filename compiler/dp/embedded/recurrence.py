@@ -14,8 +14,8 @@ import numpy as np
 
 from iotplan.compiler.dp.chain import Chain
 from iotplan.compiler.dp.terms import Piece
-from iotplan.compiler.evaluate import evaluate
-from iotplan.compiler.ir import Apply, Carry, Const, Floats, Gather, Mask, Node
+from iotplan.compiler.evaluate.evaluator import evaluate
+from iotplan.compiler.ir.nodes import Apply, Carry, Const, Floats, Gather, Mask, Node
 from iotplan.dsl.errors import Place, Refusal
 
 _SHAPE = (

@@ -1,0 +1,1 @@
+"""Running the graph on arrays: the values of plans, and the bounds of all plans."""

@@ -1,0 +1,1 @@
+"""The intermediate representation: its nodes and operations, and how to build and rewrite it."""

@@ -1,0 +1,72 @@
+"""Narrowing: wide decisions get the bounds that the constraints imply.
+
+`var n: int in 0..inf` with `n <= 8` can then be tabulated, multiplied and switched off like any
+small decision. The plans are the same, and the constraints stay.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from iotplan.compiler.ir.nodes import Apply, Decision, Floats, Lookup, Node, Reduce, walk
+from iotplan.compiler.ir.problem import Problem
+from iotplan.compiler.ir.rewrite import rewrite
+from iotplan.compiler.linear.lowering import Lowering
+from iotplan.compiler.linear.tighten import implied_bounds
+from iotplan.compiler.passes.tabulate import is_nonlinear
+from iotplan.dsl.errors import Refusal
+
+_WIDE = 1000
+_USES_BOUNDS = frozenset({"if", "min", "max", "abs", "or", "any", "not", "distinct"})
+
+
+def narrow(problem: Problem, *, always: bool = False) -> Problem:
+    """Unless `always`, only where lowering has a use for bounds."""
+    wide = [node for node in problem.nodes if isinstance(node, Decision) and _is_wide(node)]
+    if not wide or not (always or any(map(_uses_bounds, problem.nodes))):
+        return problem
+    linear = [c for c in problem.constraints if not any(map(_is_costly, walk([c.node])))]
+    try:
+        program = Lowering(replace(problem, constraints=linear, objectives=[])).program()
+    except Refusal:
+        return problem
+    lower, upper = implied_bounds(program)
+    if (lower > upper).any():
+        return problem
+    narrowed: dict[Node, Decision] = {}
+    for group in program.columns.groups:
+        if (old := group.decision) is not None and old in wide:
+            least, most = lower[group.span], upper[group.span]
+            if not old.whole:
+                least, most = -_round_up(-least) * group.unit, _round_up(most) * group.unit
+            least, most = np.maximum(least, old.lower), np.minimum(most, old.upper)
+            narrowed[old] = replace(old, lower=least, upper=most)
+    decisions = [narrowed.get(decision, decision) for decision in problem.decisions]
+    return rewrite(problem, lambda old, new: narrowed.get(old, new), decisions)
+
+
+def _is_wide(decision: Decision) -> bool:
+    widest = (decision.upper - decision.lower).max(initial=0)
+    return bool(widest > _WIDE if decision.whole else np.isinf(widest))
+
+
+def _is_costly(node: Node) -> bool:
+    return is_nonlinear(node) or isinstance(node, Lookup)
+
+
+def _uses_bounds(node: Node) -> bool:
+    switched = isinstance(node, Apply) and node.op == "mul" and all(a.decisions for a in node.args)
+    return (
+        _is_costly(node)
+        or switched
+        or (isinstance(node, Apply | Reduce) and node.op in _USES_BOUNDS)
+    )
+
+
+def _round_up(values: Floats) -> Floats:
+    """To three digits, which keeps exact arithmetic short."""
+    plain = np.isfinite(values) & (values != 0)
+    digit = 10 ** (np.floor(np.log10(np.abs(np.where(plain, values, 1.0)))) - 2)
+    return np.asarray(np.ceil(values / digit) * digit)

@@ -1,1 +1,0 @@
-"""Deciding one row at a time: the parts of `passes.eliminate`."""

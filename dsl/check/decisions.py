@@ -1,0 +1,122 @@
+"""Checks that the shape of a model rests on data alone: its rows, ranges, domains and params."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from itertools import groupby
+
+from iotplan.dsl import limits, model
+from iotplan.dsl.check.order import Item, expressions, reads
+from iotplan.dsl.errors import Error
+from iotplan.dsl.model import Expr, Loop, Member, Table
+from iotplan.dsl.parse.builder import too_deep
+from iotplan.dsl.walk import children, walk
+
+_FILTERED_BY_DECISIONS = ("sum", "count", "any", "all")
+_FILTER_HINT = (
+    "only the `if` of sum, count, any, all and of a constraint's indices may; "
+    "elsewhere write `a if condition else b`"
+)
+
+
+class _Decisions:
+    def __init__(self) -> None:
+        self.cause: dict[Expr | Item, Member] = {}
+        """For all that depends on decisions, one of them."""
+        self.errors: list[Error] = []
+
+    def trace(self, roots: Sequence[Expr]) -> Member | None:
+        depth: dict[Expr, int] = {}
+        nodes = list(walk(roots))
+        loops = [expr.loop for expr in nodes if isinstance(expr, model.Comprehension)]
+        ranges: dict[Expr, Expr] = dict(binder for loop in loops for binder in loop.binders)
+        for expr in nodes:
+            parts = children(expr)
+            depth[expr] = 1 + max((depth[part] for part in parts), default=0)
+            if depth[expr] == 2 * limits.NESTING:
+                self.errors.append(too_deep(expr.place))
+            sources: list[Expr | Item] = [*parts, *reads(expr), ranges.get(expr, expr)]
+            if cause := next((self.cause[s] for s in sources if s in self.cause), None):
+                self.cause[expr] = cause
+        return next((self.cause[root] for root in roots if root in self.cause), None)
+
+    def forbid(self, expr: Expr | None, what: str, hint: str) -> None:
+        if expr is not None and expr in self.cause:
+            message = f"{what} cannot depend on the decision `{self.cause[expr].path}`"
+            self.errors.append(Error(message, expr.place, hint))
+
+    def has_fixed_length(self, items: Expr) -> bool:
+        """Whether the data says how long a list is, though its items may be decisions."""
+        while isinstance(items, model.Read) and items.member.value and items.member.cycle is None:
+            if any(part in self.cause for part in children(items)):
+                return False
+            items = items.member.value
+        return isinstance(items, model.ListOf | model.Comprehension)
+
+    def check_loop(self, loop: Loop, *, free_filter: bool, free_items: bool = False) -> None:
+        for local, items in loop.binders:
+            if not (
+                isinstance(items, model.Range) or (free_items and self.has_fixed_length(items))
+            ):
+                hint = "range over data, and read the decisions inside"
+                self.forbid(items, f"what `{local.name}` ranges over", hint)
+        if not free_filter:
+            self.forbid(loop.condition, "this filter", _FILTER_HINT)
+
+    def check_expressions(self, roots: Sequence[Expr], domain: Expr | None = None) -> None:
+        nodes = list(walk(roots))
+        fixed = set(roots)
+        for expr in nodes:
+            if not (isinstance(expr, model.Aggregate) and expr.op in _FILTERED_BY_DECISIONS):
+                fixed.update(children(expr))
+        for expr in nodes:
+            if isinstance(expr, model.Comprehension):
+                self.check_loop(expr.loop, free_filter=expr not in fixed, free_items=True)
+            elif isinstance(expr, model.Range) and expr is not domain:
+                hint = "range up to a bound from data, and filter: `for t in 1..most if t <= n`"
+                self.forbid(expr, "a range", hint)
+
+    def check(self, item: Item) -> None:
+        if isinstance(item, Table):
+            hint = "keep every row, and give each a `var` that says whether it is used"
+            self.check_expressions(expressions(item))
+            for expr in expressions(item):
+                if not isinstance(expr, model.Range):
+                    self.forbid(expr, f"the rows of `{item.name}`", hint)
+            return
+        self.check_expressions(expressions(item), item.value if item.role == "var" else None)
+        if item.loop:
+            self.check_loop(item.loop, free_filter=item.role == "constraint" and not item.mark)
+        if item.role == "param":
+            self.forbid(item.value, f"the param `{item.name}`", "make it a `let`")
+        elif item.role == "var":
+            hint = "bound it by data, and state the rest as a constraint"
+            self.forbid(item.value, f"the domain of `{item.name}`", hint)
+        elif item.mark:
+            hint = "it checks the input; leave out the mark to constrain the plan"
+            self.forbid(item.value, f"a constraint marked `@{item.mark}`", hint)
+
+
+def _recurrence(item: Item) -> object:
+    return item.cycle if isinstance(item, Member) and item.cycle is not None else item
+
+
+def check_decisions(ordered: Sequence[Item], objectives: Iterable[Expr]) -> list[Error]:
+    decisions = _Decisions()
+    for _, run in groupby(ordered, _recurrence):
+        # The members of a recurrence all depend on whatever one of them depends on.
+        members = [item for item in run if isinstance(item, Member)]
+        cause = decisions.trace([expr for member in members for expr in expressions(member)])
+        for member in members:
+            if member.role == "var":
+                decisions.cause[member] = member
+            elif cause and member.role == "let":
+                decisions.cause[member] = cause
+    goals = list(objectives)
+    # Only now is all known that a filter may read, or that one step of a recurrence hands on.
+    late = [item for item in ordered if isinstance(item, Table) or item.cycle is not None]
+    decisions.trace([*goals, *(expr for item in late for expr in expressions(item))])
+    decisions.check_expressions(goals)
+    for item in ordered:
+        decisions.check(item)
+    return decisions.errors

@@ -1,0 +1,1 @@
+"""The formatter: the one layout of a `.iot` file."""

@@ -1,0 +1,1 @@
+"""What every solver works with: the search, the check of a plan, and the result."""

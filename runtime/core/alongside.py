@@ -1,0 +1,46 @@
+"""A second search on the same problem, in a thread, for as long as the first one runs."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable
+
+from iotplan.runtime.core.search import Search
+
+Solve = Callable[[Search], None]
+
+# Most models are settled by then, and never pay for a second search.
+_HEAD_START_SECONDS = 1.0
+_GRACE_SECONDS = 0.5
+
+
+def alongside(search: Search, main: Solve, assist: Solve) -> None:
+    """Each takes up the other's plans, and a proof by either ends both."""
+    helper, finished = search.alias(threads=1), threading.Event()
+    failures: list[Exception] = []
+
+    def share(_: Search) -> None:
+        best = search.best
+        if best is not None and search.sign * search.value < search.sign * helper.value:
+            helper.offer(best)
+
+    def work() -> None:
+        if finished.wait(_HEAD_START_SECONDS):
+            return
+        search.listeners.append(share)
+        share(search)
+        try:
+            assist(helper)
+        except Exception as failure:
+            failures.append(failure)
+
+    thread = threading.Thread(target=work, name="iotplan solver")
+    thread.start()
+    try:
+        main(search)
+    finally:
+        finished.set()
+        helper.stop()
+        thread.join(_GRACE_SECONDS)
+    if failures:
+        raise failures.pop()

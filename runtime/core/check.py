@@ -1,0 +1,90 @@
+"""The check: the model as written, evaluated at a plan. It shares no code with lowering."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from iotplan.compiler.evaluate.evaluator import evaluator_of
+from iotplan.compiler.ir import arithmetic
+from iotplan.compiler.ir.naming import Index
+from iotplan.compiler.ir.nodes import Const, Decision, Floats, Ints, Mask, Point
+from iotplan.compiler.ir.problem import Constraint, Problem
+from iotplan.dsl.errors import Place
+
+
+@dataclass
+class Violation:
+    """Instances of a constraint, or of a decision's domain, that fail, conflict or bind."""
+
+    name: str
+    place: Place
+    index: Index
+    instances: Ints
+    requirement: str = ""
+    constraint: Constraint | None = None
+    side: Literal["lower", "upper"] | None = None
+    """Set if it is one bound of a decision."""
+
+    @classmethod
+    def of(cls, constraint: Constraint, instances: Ints) -> Violation:
+        name, place, index = constraint.name, constraint.place, constraint.index
+        return cls(name, place, index, instances, constraint.requirement, constraint)
+
+
+@dataclass
+class Verdict:
+    violations: list[Violation]
+    objectives: list[float]
+    magnitudes: list[float]
+    """The largest term of each objective."""
+
+
+def check(problem: Problem, point: Point) -> Verdict:
+    violations = []
+    for decision in problem.decisions:
+        outside = np.flatnonzero(~_within_domain(decision, point[decision.name]))
+        if len(outside):
+            field = problem.fields.get(decision.name)
+            index = field.index if field else Index(problem.naming, decision.size)
+            rule = "the value is in its domain"
+            violations.append(Violation(decision.name, decision.place, index, outside, rule))
+    known = evaluator_of(problem).numbers(point)
+    for constraint in problem.constraints:
+        violations += _violated(constraint, known[constraint.node][0][0])
+    objectives = [known[objective.node] for objective in problem.objectives]
+    for objective, numbers in zip(problem.objectives, objectives, strict=True):
+        if np.isnan(numbers[0]).any():
+            name, index = objective.name or "the objective", Index(problem.naming, 1)
+            first = np.zeros(1, dtype=np.int64)
+            violations.append(Violation(name, objective.place, index, first, "it is a number"))
+    return Verdict(
+        violations,
+        [float(numbers[0][0, 0]) for numbers in objectives],
+        [float(arithmetic.magnitude(numbers)[0, 0]) for numbers in objectives],
+    )
+
+
+def contradictions(problem: Problem) -> list[Violation]:
+    """The constraints that fail on the data alone."""
+    return [
+        violation
+        for constraint in problem.constraints
+        if isinstance(constraint.node, Const)
+        for violation in _violated(constraint, constraint.node.values)
+    ]
+
+
+def _violated(constraint: Constraint, truth: Floats) -> list[Violation]:
+    failing = np.flatnonzero(truth != 1)
+    return [Violation.of(constraint, failing)] if len(failing) else []
+
+
+def _within_domain(decision: Decision, values: Floats) -> Mask:
+    slack = 0.0 if decision.whole else arithmetic.TOLERANCE * np.abs(values)
+    with np.errstate(invalid="ignore"):
+        inside = (values + slack >= decision.lower) & (values - slack <= decision.upper)
+    inside &= np.isfinite(values)
+    return inside & (values == np.rint(values)) if decision.whole else inside

@@ -1,0 +1,91 @@
+"""The outcome of a run."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from iotplan.compiler.ir.nodes import Point
+from iotplan.compiler.ir.problem import Problem
+from iotplan.dsl.model import REAL, Type
+from iotplan.runtime.core.check import Violation, check
+from iotplan.runtime.core.listing import Values, list_values
+from iotplan.runtime.core.search import Status
+
+
+@dataclass(frozen=True)
+class ObjectiveValue:
+    name: str | None
+    sense: str
+    value: float | None
+    bound: float | None
+    """Proven: no plan is better, given the objectives that rank above."""
+    unit: str
+
+
+@dataclass(frozen=True)
+class Change:
+    """Of one value of a param, in its unit."""
+
+    name: str
+    index: list[str]
+    before: float | bool
+    after: float | bool
+    unit: str
+    relative: float
+
+
+@dataclass(eq=False)
+class Result:
+    problem: Problem
+    status: Status
+    solver: str
+    point: Point | None = None
+    """A plan that passed the check."""
+    bounds: list[float] = field(default_factory=list)
+    """In base units, for as many objectives as have one."""
+    notes: list[str] = field(default_factory=list)
+    seconds: dict[str, float] = field(default_factory=dict)
+    conflict: list[Violation] = field(default_factory=list)
+    """Constraints and bounds that cannot all hold."""
+    minimal: bool | None = None
+    """Whether the conflict, or the repair, is proven to be the least."""
+    binding: list[Violation] | None = None
+    """Constraints and bounds that the plan meets with nothing to spare."""
+    without: dict[str, float] = field(default_factory=dict)
+    """What the first objective would reach without a constraint, where that is better."""
+    changes: list[Change] | None = None
+    alternatives: list[list[Change]] = field(default_factory=list)
+    """Other repairs, the least first."""
+    front: list[Result] | None = None
+
+    @cached_property
+    def values(self) -> Values:
+        return Values({}, {}) if self.point is None else list_values(self.problem, self.point)
+
+    @cached_property
+    def objectives(self) -> list[ObjectiveValue]:
+        stated = self.problem.objectives
+        values = [] if self.point is None else check(self.problem, self.point).objectives
+
+        def shown(numbers: list[float], rank: int, kind: Type) -> float | None:
+            if rank >= len(numbers) or not math.isfinite(numbers[rank]):
+                return None
+            whole = kind.kind != "real" and numbers[rank] == round(numbers[rank])
+            plain = Type("int") if whole else kind if kind.kind == "real" else REAL
+            value: float = self.problem.naming.show(np.array([numbers[rank]]), plain)[0]
+            return value
+
+        return [
+            ObjectiveValue(
+                objective.name,
+                objective.sense,
+                shown(values, rank, objective.type),
+                shown(self.bounds, rank, objective.type),
+                objective.type.unit.text,
+            )
+            for rank, objective in enumerate(stated)
+        ]

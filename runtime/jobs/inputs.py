@@ -1,0 +1,91 @@
+"""The params, data and functions of one run, as grounding asks for them."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from iotplan.compiler.ground.inputs import Setting, Sheet
+from iotplan.dsl.errors import Error, did_you_mean, raise_all
+from iotplan.dsl.model import Deployment, Extern, FileSource, Member, PipeSource, Table
+from iotplan.runtime.data import from_pipe, from_python, open_file, read_setting
+from iotplan.runtime.plugins import library
+
+
+class OutOfTime(Exception):
+    """The time limit passed during grounding. No `Error`, for nothing is at fault."""
+
+
+@dataclass
+class Given:
+    deployment: Deployment
+    params: Mapping[str, object] = field(default_factory=dict)
+    data: Mapping[str, object] = field(default_factory=dict)
+    functions: Mapping[str, Callable[..., Any]] = field(default_factory=dict)
+    deadline: float = math.inf
+
+    def __post_init__(self) -> None:
+        self._files: dict[Path, Sheet] = {}
+        self._settings: dict[Member, Setting] = {}
+        errors = []
+        for name, value in self.params.items():
+            try:
+                member = find_param(self.deployment, name, "set")
+                self._settings[member] = read_setting(value, member.type, name)
+            except Error as error:
+                errors.append(error)
+        for name in self.data.keys() - self.deployment.tables.keys():
+            hint = did_you_mean(str(name), self.deployment.tables, "tables")
+            errors.append(Error(f"there is no table `{name}` to give data to", hint=hint))
+        raise_all(errors)
+
+    def sheet(self, table: Table) -> Sheet | None:
+        if table.name in self.data and self.deployment.tables[table.name] is table:
+            return from_python(self.data[table.name], table.name)
+        if isinstance(table.source, PipeSource):
+            return from_pipe(table.source)
+        if not isinstance(table.source, FileSource):
+            return None
+        path = table.source.path
+        if path not in self._files:
+            self._files[path] = open_file(path, table.source.place)
+        return self._files[path]
+
+    def setting(self, member: Member) -> Setting | None:
+        return self._settings.get(member)
+
+    def function(self, extern: Extern) -> Callable[..., Any]:
+        known = library.functions(extern.module) if extern.module else self.functions
+        if extern.name not in known:
+            hint = f'supply it from Python: iotplan.load(..., functions={{"{extern.name}": ...}})'
+            raise Error(f"the function `{extern.name}` was not supplied", extern.place, hint)
+        return known[extern.name]
+
+    def check_time(self) -> None:
+        if time.monotonic() > self.deadline:
+            raise OutOfTime
+
+
+def members_by_path(deployment: Deployment) -> dict[str, Member]:
+    scopes: list[Deployment | Table] = [deployment, *deployment.tables.values()]
+    return {member.path: member for scope in scopes for member in scope.members.values()}
+
+
+def find_param(deployment: Deployment, name: str, verb: str) -> Member:
+    """A param or a column; the error says what may be set, varied or whatever `verb` is."""
+    members = members_by_path(deployment)
+    if name in members and members[name].role == "param":
+        return members[name]
+    known = [path for path, member in members.items() if member.role == "param"]
+    shown = [path for path in known if not members[path].name.startswith("_")]
+    hint = f"what may be {verb}: {', '.join(shown)}" if shown else "this model has no `param`"
+    if name in members:
+        role = {"var": "a decision", "let": "a derived value"}.get(members[name].role, "an index")
+        raise Error(f"`{name}` is {role}, and only a `param` can be {verb}", hint=hint)
+    if (close := did_you_mean(str(name), shown)) and close.endswith("?"):
+        hint = f"{close} {hint[0].upper()}{hint[1:]}"
+    raise Error(f"there is no param `{name}`", hint=hint)

@@ -1,0 +1,133 @@
+"""One request: a checked model, what it is given, and how to solve it."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from numbers import Integral, Real
+from typing import Any
+
+from iotplan.compiler.ground import Adjust, ground
+from iotplan.compiler.ir.naming import Naming
+from iotplan.compiler.ir.problem import Problem
+from iotplan.dsl.errors import Error
+from iotplan.dsl.model import Deployment, Type
+from iotplan.dsl.units import parse_unit
+from iotplan.runtime.core.result import Result
+from iotplan.runtime.core.search import Search, Settings, available_cores
+from iotplan.runtime.data import read_setting
+from iotplan.runtime.jobs.inputs import Given, OutOfTime
+from iotplan.runtime.output.stored import StoredPlan
+from iotplan.runtime.strategy.solve import solve, strategy
+
+DEFAULT_SECONDS = 60.0
+DEFAULT_GAP = 1e-6
+
+_SECONDS_TO_SHOW_A_VALUE = 1.5e-6
+
+
+@dataclass(frozen=True)
+class Job:
+    deployment: Deployment
+    params: Mapping[str, object] = field(default_factory=dict)
+    data: Mapping[str, object] = field(default_factory=dict)
+    functions: Mapping[str, Callable[..., Any]] = field(default_factory=dict)
+    solver: str = "auto"
+    settings: Settings = field(default_factory=lambda: Settings(math.inf))
+    on_tick: Callable[[Search], None] | None = None
+    survive_interrupt: bool = False
+
+    @property
+    def remaining(self) -> float:
+        return max(0.0, self.settings.deadline - time.monotonic())
+
+    def within(self, seconds: float) -> Job:
+        """The same, with no more than this much time."""
+        deadline = min(self.settings.deadline, time.monotonic() + seconds)
+        return replace(self, settings=replace(self.settings, deadline=deadline))
+
+    def ground(self, adjust: Adjust | None = None) -> Problem:
+        """Raises `OutOfTime` at the deadline."""
+        deadline = self.settings.deadline
+        given = Given(self.deployment, self.params, self.data, self.functions, deadline)
+        problem = ground(self.deployment, given, adjust)
+        # Reports and messages ask the data for more, after the clock has run out.
+        given.deadline = math.inf
+        return problem
+
+    def solve(self, start: StoredPlan | None = None, problem: Problem | None = None) -> Result:
+        strategy(self.solver)  # A misspelt solver is refused before the work of grounding.
+        began = time.monotonic()
+        try:
+            problem = problem or self.ground()
+        except OutOfTime:
+            return self._unanswered("the time ran out while the model was being grounded", began)
+        except KeyboardInterrupt:
+            if not self.survive_interrupt:
+                raise
+            return self._unanswered("it was interrupted while the model was being grounded", began)
+        grounding = time.monotonic() - began
+        result = solve(
+            problem,
+            self.solver,
+            self._leaving_time_to_show(problem),
+            start=start.point(problem)[0] if start else None,
+            on_tick=self.on_tick,
+            survive_interrupt=self.survive_interrupt,
+        )
+        result.seconds = {"compile": grounding, **result.seconds}
+        return result
+
+    def _leaving_time_to_show(self, problem: Problem) -> Settings:
+        values = sum(field.index.size for field in problem.fields.values())
+        left = self.remaining
+        needed = min(values * _SECONDS_TO_SHOW_A_VALUE + min(0.02 * left, 0.3), left / 3)
+        return replace(self.settings, deadline=self.settings.deadline - needed)
+
+    def _unanswered(self, why: str, began: float) -> Result:
+        nothing = Problem(self.deployment, Naming(), [], [], [], {}, {}, [], lambda *_: [])
+        seconds = {"compile": time.monotonic() - began, "solve": 0.0}
+        return Result(nothing, "unknown", self.solver, notes=[why], seconds=seconds)
+
+
+def make_settings(
+    time_limit: float | str | None = DEFAULT_SECONDS,
+    gap: float | str = DEFAULT_GAP,
+    threads: int | None = None,
+    seed: int = 0,
+    options: Mapping[str, object] | None = None,
+    began: float | None = None,
+) -> Settings:
+    """The time counts from `began`, or from now."""
+    share = _quantity(gap, "", "the gap")
+    if not 0 <= share < math.inf:
+        raise Error(f"the gap cannot be {gap}", hint="give a share such as 0.01 or 1%")
+    if threads is not None and not (isinstance(threads, Integral) and 0 < threads <= 1024):
+        raise Error(f"the number of threads cannot be {threads}", hint="give 1 to 1024")
+    if not (isinstance(seed, Integral) and 0 <= seed < 2**31):
+        raise Error(f"the seed cannot be {seed}", hint=f"give a whole number from 0 to {2**31 - 1}")
+    deadline = (began or time.monotonic()) + seconds_of(time_limit)
+    cores = int(threads or available_cores())
+    return Settings(deadline, share, cores, int(seed), dict(options or {}))
+
+
+def seconds_of(time_limit: float | str | None) -> float:
+    """A bare number is in seconds. No limit is a year, which every solver's clock can hold."""
+    seconds = math.inf if time_limit is None else _quantity(time_limit, "s", "the time limit")
+    if not seconds > 0:
+        raise Error(
+            f"the time limit cannot be {time_limit}", hint="give a time such as 30s or 5min"
+        )
+    return min(seconds, 3e7)
+
+
+def _quantity(value: float | str, unit: str, name: str) -> float:
+    try:
+        return float(value if isinstance(value, Real) else str(value))
+    except ValueError:
+        wanted = Type("real", parse_unit(unit)) if unit else Type("real")
+        number = read_setting(value, wanted, name)
+        assert isinstance(number, float | int)
+        return number

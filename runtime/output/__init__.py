@@ -1,0 +1,1 @@
+"""A result as terminal text, JSON and files, and a stored plan read back."""

@@ -1,0 +1,1 @@
+"""What modules add in Python, and the interface that they are written against."""

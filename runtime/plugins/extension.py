@@ -1,0 +1,220 @@
+"""All that a standard module's Python may use.
+
+A module's package may hold `FUNCTIONS`, its `extern` functions by name, and `HEURISTICS`, a list.
+A heuristic only proposes values for decisions by name; the runtime checks them against the whole
+model, with whatever the user added. Arrays here are in the unit of their member's type, truth is 0
+or 1, and a row is its position from 0.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from iotplan.compiler.evaluate.evaluator import Evaluator, evaluate
+from iotplan.compiler.evaluate.externs import batched
+from iotplan.compiler.ir import segments
+from iotplan.compiler.ir.nodes import Decision, Floats, Ints, Mask, Node, Point
+from iotplan.compiler.ir.problem import Field
+from iotplan.dsl.errors import Error, Refusal
+from iotplan.dsl.model import Member
+from iotplan.runtime.core.search import Search
+from iotplan.runtime.data import read_outlines
+
+__all__ = [
+    "Context",
+    "Error",
+    "Floats",
+    "Heuristic",
+    "Ints",
+    "Mask",
+    "Refusal",
+    "batched",
+    "read_outlines",
+    "segments",
+]
+
+Number = TypeVar("Number", int, float)
+
+
+@dataclass(frozen=True)
+class Heuristic:
+    name: str
+    """As given to `--solver`: `MODULE.NAME`."""
+    deployment: str
+    """The standard deployment that a model must extend: `MODULE.DEPLOYMENT`."""
+    purpose: str
+    run: Callable[[Context], None]
+    """Raises `Refusal` if the model has changed beyond what it understands."""
+    automatic: bool = True
+    """Whether `auto` starts with it. Such heuristics run in the order listed."""
+    options: tuple[str, ...] = ()
+    """The names of its knobs."""
+
+
+class Context:
+    """A heuristic's view of one search."""
+
+    def __init__(self, search: Search, complete: Callable[[Point], bool]) -> None:
+        self._search = search
+        self._problem = search.problem
+        self._complete = complete
+        self._evaluators: dict[tuple[str, ...], Evaluator] = {}
+        self.seed = search.settings.seed
+
+    @property
+    def done(self) -> bool:
+        return self._search.done
+
+    @property
+    def remaining(self) -> float:
+        """Seconds."""
+        return self._search.remaining
+
+    def option(self, name: str, default: Number) -> Number:
+        given = self._search.settings.options.get(name, default)
+        try:
+            return type(default)(str(given))
+        except ValueError:
+            kind = "a whole number" if isinstance(default, int) else "a number"
+            raise Error(f"the option `{name}` takes {kind}, not `{given}`") from None
+
+    def note(self, text: str) -> None:
+        self._search.note(text)
+
+    def size(self, table: str) -> int:
+        return self._problem.tables[table].size
+
+    def ids(self, table: str) -> list[str]:
+        return self._problem.tables[table].ids
+
+    def is_decision(self, path: str) -> bool:
+        return self._field(path).decision is not None
+
+    def unchanged(self, *paths: str) -> bool:
+        """Whether these members and constraints are still as a standard module declares them."""
+        model = self._problem.deployment
+        for path in paths:
+            table, _, name = path.rpartition(".")
+            scope = model.tables[table] if table else model
+            found: list[Member | None] = [scope.members.get(name), scope.constraints.get(name)]
+            if not any(found) or not all(member.origin for member in found if member):
+                return False
+        return True
+
+    def pursues(self, path: str, sense: str) -> bool:
+        """Whether the objective at hand is this member, in this sense."""
+        node = self._field(path).value
+        return any(o.node is node and o.sense == sense for o in self._problem.objectives)
+
+    def values(self, path: str) -> Floats:
+        """A member that depends on data alone, such as `budget` or `items.size`."""
+        node = self._node(path)
+        if node.decisions:
+            raise Refusal(f"this heuristic needs `{path}` to be data", self._member(path).place)
+        return self._in_own_unit(path, evaluate(node, {}))
+
+    def items(self, path: str) -> Floats:
+        """`values`, with the items of a list end to end."""
+        value, kind = self._field(path).value, self._member(path).type
+        if isinstance(value, Node) or not kind.item:
+            return self.values(path)
+        if not isinstance(value.items, Node) or value.items.decisions:
+            raise Refusal(f"this heuristic needs `{path}` to be data", self._member(path).place)
+        return np.asarray(kind.item.unit.from_base(evaluate(value.items, {})))
+
+    def rows(self, path: str) -> Ints:
+        """`values`, for whole numbers and rows."""
+        return np.rint(self.values(path)).astype(np.int64)
+
+    def texts(self, path: str) -> list[str]:
+        return self._problem.naming.labels(self.values(path), self._member(path).type)
+
+    def indices(self, path: str) -> tuple[Floats, ...]:
+        """For each instance of a member: the row of its table, if any, then each index."""
+        return self._field(path).index.keys
+
+    def limits(self, path: str) -> tuple[Floats, Floats]:
+        """The bounds of a whole or continuous var."""
+        decision = self._plain_decision(path)
+        return self._in_own_unit(path, decision.lower), self._in_own_unit(path, decision.upper)
+
+    def implied_limits(self, path: str) -> tuple[Floats, Floats]:
+        """`limits`, narrowed by added constraints and by the objectives that rank above."""
+        from iotplan.runtime.plugins.structure import implied_limits
+
+        lower, upper = implied_limits(self._problem, self._plain_decision(path))
+        return self._in_own_unit(path, lower), self._in_own_unit(path, upper)
+
+    def implied_totals(self, path: str, parts: Ints, count: int) -> Floats:
+        """What added constraints let each of `count` parts of a whole var add up to, at most."""
+        from iotplan.runtime.plugins.structure import implied_totals
+
+        return implied_totals(self._problem, self._plain_decision(path), parts, count)
+
+    def costs(self, path: str) -> tuple[Floats, float] | None:
+        """If the objective at hand is to minimize `weights @ var + constant`, those two."""
+        from iotplan.runtime.plugins.structure import linear_objective
+
+        found = linear_objective(self._problem, self._plain_decision(path))
+        return found and (found[0] * self._member(path).type.unit.scale, found[1])
+
+    def best(self, path: str) -> Floats | None:
+        """A member in the best plan so far."""
+        best = self._search.best
+        return None if best is None else self._in_own_unit(path, evaluate(self._node(path), best))
+
+    def evaluate(self, paths: Sequence[str], values: Mapping[str, ArrayLike]) -> list[Floats]:
+        """Members at these values of the vars, which may be a batch of shape (plans, size)."""
+        key, nodes = tuple(paths), [self._node(path) for path in paths]
+        if key not in self._evaluators:
+            self._evaluators[key] = Evaluator(nodes)
+        known = self._evaluators[key]({**self._problem.origin(), **self._encode(values)})
+        return [self._in_own_unit(p, known[node]) for p, node in zip(paths, nodes, strict=True)]
+
+    def propose(self, values: Mapping[str, ArrayLike]) -> bool:
+        """Offer a plan, and say whether it passed. A solver fills in the vars that it lacks."""
+        return self._complete(self._encode(values))
+
+    def prove_bound(self, bound: float) -> None:
+        """No plan is better, in the objective's unit. First ask `pursues` and `unchanged`."""
+        self._search.prove_bound(self._problem.objectives[0].type.unit.to_base(bound))
+
+    def _encode(self, values: Mapping[str, ArrayLike]) -> dict[str, Floats]:
+        point = {}
+        for path, given in values.items():
+            field = self._field(path)
+            if field.encode is None:
+                raise Refusal(f"this heuristic needs `{path}` to be a var", field.member.place)
+            array = np.atleast_1d(np.asarray(given, dtype=np.float64))
+            if array.shape[-1] != field.index.size:
+                raise Refusal(f"this heuristic needs the standard `{path}`", field.member.place)
+            point[path] = field.encode(field.member.type.unit.to_base(array))
+        return point
+
+    def _field(self, path: str) -> Field:
+        if path not in self._problem.fields:
+            raise Refusal(f"this heuristic needs `{path}`", self._problem.deployment.place)
+        return self._problem.fields[path]
+
+    def _plain_decision(self, path: str) -> Decision:
+        decision = self._field(path).decision
+        if decision is None or self._field(path).value is not decision:
+            raise Refusal(f"this heuristic needs `{path}` to be a var in a plain range")
+        return decision
+
+    def _member(self, path: str) -> Member:
+        return self._field(path).member
+
+    def _node(self, path: str) -> Node:
+        value = self._field(path).value
+        if not isinstance(value, Node):
+            raise Refusal(f"this heuristic cannot read the list `{path}`", self._member(path).place)
+        return value
+
+    def _in_own_unit(self, path: str, values: Any) -> Floats:
+        return np.asarray(self._member(path).type.unit.from_base(values))

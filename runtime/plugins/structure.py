@@ -1,0 +1,92 @@
+"""What a heuristic can learn, by linear lowering, of the parts of a model that its user wrote."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from iotplan.compiler.ir.arithmetic import CONTINUOUS_TOLERANCE
+from iotplan.compiler.ir.nodes import Decision, Floats, Ints
+from iotplan.compiler.ir.problem import Problem
+from iotplan.compiler.linear.affine import Affine
+from iotplan.compiler.linear.lowering import Lowering
+from iotplan.compiler.linear.program import Group, Program, Rows
+from iotplan.compiler.linear.tighten import implied_bounds
+from iotplan.dsl.errors import Refusal
+
+
+def implied_limits(problem: Problem, decision: Decision) -> tuple[Floats, Floats]:
+    """Bounds that every plan keeps, from the constraints that no standard module declares."""
+    lower, upper = decision.lower, decision.upper
+    for program, group in _added_programs(problem, decision):
+        least, most = (bounds[group.span] * group.unit for bounds in implied_bounds(program))
+        lower, upper = np.maximum(lower, least), np.minimum(upper, most)
+    return lower, upper
+
+
+def implied_totals(problem: Problem, decision: Decision, parts: Ints, count: int) -> Floats:
+    """For a whole decision whose instance i is in `parts[i]`: the most that each part adds up to.
+
+    If a row has a weight of w or more on all of a part, then w times the part's excess over its
+    lower bounds is within what the row leaves when every term is at its least.
+    """
+    most, sizes = np.full(count, np.inf), np.bincount(parts, minlength=count)
+    for program, group in _added_programs(problem, decision):
+        plain = [side for rows in program.rows if rows.unless is None for side in rows.sides()]
+        forms = Affine.stack([rows.forms for rows in plain]).merged()
+        room = -forms.least(program.columns.lower, program.columns.upper)
+        room += CONTINUOUS_TOLERANCE * (np.abs(room) + forms.magnitude)
+        at = forms.columns - group.start
+        own = (at >= 0) & (at < group.size) & (forms.weights > 0)
+        keys = forms.owners[own] * count + parts[at[own]]
+        pairs, which, terms = np.unique(keys, return_inverse=True, return_counts=True)
+        weight = np.full(len(pairs), np.inf)
+        np.minimum.at(weight, which, forms.weights[own])
+        row, part = np.divmod(pairs, count)
+        whole = terms == sizes[part]
+        np.minimum.at(most, part[whole], np.floor(room[row] / weight)[whole])
+    return np.asarray(most + np.bincount(parts, decision.lower, minlength=count))
+
+
+def _added_programs(problem: Problem, decision: Decision) -> Iterator[tuple[Program, Group]]:
+    """One at a time, so that a constraint with no linear form hides no other."""
+    for constraint in problem.constraints:
+        standard = constraint.member and constraint.member.origin
+        if not standard and decision in constraint.node.decisions:
+            program = _lowered(replace(problem, constraints=[constraint], objectives=[]))
+            if program and (group := _columns_of(program, decision)):
+                yield replace(program, rows=tuple(map(_clauses_as_sums, program.rows))), group
+
+
+def linear_objective(problem: Problem, decision: Decision) -> tuple[Floats, float] | None:
+    """If the objective is to minimize `weights @ decision + constant`: those, in its own unit."""
+    if [(o.sense, o.node.decisions) for o in problem.objectives] != [("minimize", (decision,))]:
+        return None
+    program = _lowered(replace(problem, constraints=[]))
+    if not program or not (group := _columns_of(program, decision)):
+        return None
+    form = program.reported(0)
+    at = form.columns - group.start
+    if ((at < 0) | (at >= group.size)).any():
+        return None
+    weights = np.bincount(at, form.weights, minlength=group.size) / group.unit
+    return weights, float(form.constant[0])
+
+
+def _clauses_as_sums(rows: Rows) -> Rows:
+    if rows.unless is None or not rows.clauses:
+        return rows
+    return Rows(-(rows.unless - 1.0), "<=", rows.origin, rows.instances)
+
+
+def _lowered(problem: Problem) -> Program | None:
+    try:
+        return Lowering(problem).program()
+    except Refusal:
+        return None
+
+
+def _columns_of(program: Program, decision: Decision) -> Group | None:
+    return next((group for group in program.columns.groups if group.decision is decision), None)

@@ -1,0 +1,48 @@
+"""Running a standard module's heuristic, and completing what it proposes."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from iotplan.compiler.ir.nodes import Point
+from iotplan.compiler.ir.rewrite import fix
+from iotplan.dsl.errors import Refusal
+from iotplan.runtime.core.search import Search
+from iotplan.runtime.plugins.extension import Context, Heuristic
+
+Solve = Callable[[Search], None]
+
+_SHARE_FOR_COMPLETION = 0.1
+
+
+def run_heuristic(heuristic: Heuristic, search: Search, solve: Solve) -> None:
+    deployment = search.problem.deployment
+    if heuristic.deployment not in deployment.bases:
+        raise Refusal(f"it is for models that extend `{heuristic.deployment}`", deployment.place)
+    before, credited = search.best, search.solver
+    search.solver = heuristic.name
+    try:
+        heuristic.run(Context(search, lambda proposal: complete(search, proposal, solve)))
+    finally:
+        if search.best is before and before is not None:
+            search.solver = credited
+
+
+def complete(search: Search, proposal: Point, solve: Solve) -> bool:
+    """Offer a proposal. A solver fills in the decisions that it lacks or leaves as NaN."""
+    problem = search.problem
+    given = {d.name: proposal[d.name] for d in problem.decisions if d.name in proposal}
+    left_open = any(np.isnan(values).any() for values in given.values())
+    if len(given) == len(problem.decisions) and not left_open:
+        passed = search.offer(given)
+    else:
+        seconds = _SHARE_FOR_COMPLETION * search.remaining
+        rest = search.through(fix(problem, given), seconds, exact=False)
+        rest.notes = []
+        solve(rest)
+        passed = rest.best is not None
+    if not passed and not left_open:
+        search.hint = given
+    return passed

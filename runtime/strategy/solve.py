@@ -1,0 +1,151 @@
+"""Solving a problem: its objectives in rank, each by a search of its own."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+from iotplan.compiler.ir import build
+from iotplan.compiler.ir.naming import Index
+from iotplan.compiler.ir.nodes import Point
+from iotplan.compiler.ir.problem import Constraint, Objective, Problem
+from iotplan.dsl.errors import Error, Refusal, did_you_mean
+from iotplan.runtime.core.check import contradictions
+from iotplan.runtime.core.result import Result
+from iotplan.runtime.core.search import Search, Settings, settle_without_solver
+from iotplan.runtime.core.supervise import supervise
+from iotplan.runtime.plugins import library
+from iotplan.runtime.solvers import SOLVERS
+from iotplan.runtime.strategy import auto, dispatch
+from iotplan.runtime.strategy.heuristics import Solve, complete, run_heuristic
+
+_SHARE_OF_HIGHER_RANK = 0.85
+
+
+def solver_names() -> list[str]:
+    return ["auto", *SOLVERS, "portfolio", *(each.name for each in library.all_heuristics())]
+
+
+def strategy(name: str) -> Solve:
+    """What `--solver NAME` runs."""
+    if name == "auto":
+        return auto.run_auto
+    if name == "portfolio":
+        from iotplan.runtime.strategy.portfolio import run_portfolio
+
+        return run_portfolio
+    if name in SOLVERS:
+        return partial(dispatch.run_solver, SOLVERS[name])
+    heuristics = {heuristic.name: heuristic for heuristic in library.all_heuristics()}
+    if name not in heuristics:
+        hint = did_you_mean(str(name), solver_names(), "solvers")
+        raise Error(f"there is no solver `{name}`", hint=hint)
+    return partial(run_heuristic, heuristics[name], solve=auto.run_best)
+
+
+def solve(
+    problem: Problem,
+    solver: str,
+    settings: Settings,
+    *,
+    start: Point | None = None,
+    on_tick: Callable[[Search], None] | None = None,
+    survive_interrupt: bool = False,
+) -> Result:
+    """With `survive_interrupt`, Ctrl-C gives the best plan so far and is not raised."""
+    began, run = time.monotonic(), strategy(solver)
+    _check_options(problem, settings)
+    result = Result(problem, "unknown", solver, notes=[n.message for n in problem.notices])
+    result.conflict = contradictions(problem)
+    if result.conflict:
+        result.status = "infeasible"
+    else:
+        try:
+            if solver in SOLVERS and len(problem.objectives) > 1:
+                dispatch.prepare_all(SOLVERS[solver], problem)
+            _in_rank(result, partial(_from_start, run, start), settings, on_tick)
+        except Refusal as reason:
+            raise dispatch.with_alternatives(solver, reason, problem) from None
+        except KeyboardInterrupt:
+            if not survive_interrupt:
+                raise
+            result.notes.append("the search was interrupted")
+    result.seconds["solve"] = time.monotonic() - began
+    return result
+
+
+def no_worse_than(problem: Problem, objective: Objective, value: float) -> Constraint:
+    whole = objective.node.whole and float(value).is_integer()
+    limit = build.fill(value, 1, "int" if whole else "real", objective.place)
+    sides = (objective.node, limit)[:: objective.sign]
+    name = objective.name or "the objective"
+    return Constraint(name, objective.place, build.apply("le", *sides), Index(problem.naming, 1))
+
+
+def _in_rank(
+    result: Result, run: Solve, settings: Settings, on_tick: Callable[[Search], None] | None
+) -> None:
+    """Fills in the result as it goes, so that an interrupt loses nothing."""
+    stages = dispatch.by_objective(result.problem)
+    held: list[Constraint] = []
+    proven = True
+    for stage in stages:
+        last = stage is stages[-1]
+        spare = 0 if last else (1 - _SHARE_OF_HIGHER_RANK) * (settings.deadline - time.monotonic())
+        stage = replace(stage, constraints=[*stage.constraints, *held]) if held else stage
+        search = Search(stage, replace(settings, deadline=settings.deadline - spare))
+        if result.point is not None:
+            search.offer(result.point)
+        try:
+            supervise(run, search, on_tick)
+        finally:
+            _record(result, search, proven, last)
+        if result.point is None or search.status == "unbounded":
+            return
+        proven &= search.status == "optimal"
+        held += [] if last else [no_worse_than(stage, stage.objectives[0], search.value)]
+
+
+def _record(result: Result, search: Search, proven_above: bool, last: bool) -> None:
+    status = search.status
+    if search.best is not None and math.isinf(search.value):
+        search.note(
+            f"{search.problem.objectives[0].name or 'the objective'} is infinite in this plan"
+        )
+    result.point = search.best if search.best is not None else result.point
+    result.solver = search.solver or result.solver
+    faults = [f"a fault in iotplan, so no proof is claimed: {fault}" for fault in search.faults]
+    result.notes = list(dict.fromkeys([*result.notes, *search.notes, *faults]))
+    if proven_above and not faults:
+        result.bounds.append(search.value if _is_exact(search) else search.bound)
+    conclusive = proven_above and not faults and (last or status != "optimal")
+    if conclusive and (status == "unbounded" or (status == "infeasible" and result.point is None)):
+        result.point, result.bounds = None, []
+    if not conclusive or (status in ("infeasible", "unknown") and result.point is not None):
+        status = "unknown" if result.point is None else "feasible"
+    result.status = status
+
+
+def _is_exact(search: Search) -> bool:
+    """A bound that only rounding sets apart from the value would read as a gap."""
+    return search.best is not None and abs(search.bound - search.value) <= 1e-11 * abs(search.value)
+
+
+def _from_start(run: Solve, start: Point | None, search: Search) -> None:
+    if settle_without_solver(search):
+        return
+    if start and search.best is None and not complete(search, start, auto.run_best):
+        search.note("the starting plan does not pass the check, so it is only a hint")
+    if not search.done:
+        run(search)
+
+
+def _check_options(problem: Problem, settings: Settings) -> None:
+    if settings.options:
+        known = [name for h in library.heuristics_for(problem.deployment) for name in h.options]
+        for name in settings.options.keys() - known:
+            hint = did_you_mean(name, known, "options") or "only heuristics have options"
+            raise Error(f"there is no option `{name}` for this model", hint=hint)

@@ -8,7 +8,7 @@ from importlib import import_module
 from typing import Any
 
 from iotplan.dsl.model import Deployment
-from iotplan.runtime.plugins.extension import Heuristic
+from iotplan.runtime.plugins.context import Heuristic
 
 _PACKAGE = "iotplan.stdlib"
 

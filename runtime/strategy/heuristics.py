@@ -10,7 +10,7 @@ from iotplan.compiler.ir.nodes import Point
 from iotplan.compiler.ir.rewrite import fix
 from iotplan.dsl.errors import Refusal
 from iotplan.runtime.core.search import Search
-from iotplan.runtime.plugins.extension import Context, Heuristic
+from iotplan.runtime.plugins.context import Context, Heuristic
 
 Solve = Callable[[Search], None]
 

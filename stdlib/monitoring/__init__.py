@@ -1,6 +1,6 @@
 """Placing sensor nodes at the least maintenance cost. `monitoring.iot` has the model."""
 
-from iotplan.runtime.plugins.extension import Heuristic
+from iotplan.extension import Heuristic
 from iotplan.stdlib.monitoring import field, fitting, idsq, pspiel, routing, sopt
 
 FUNCTIONS = {

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from iotplan.runtime.plugins.extension import Error, Floats, batched
+from iotplan.extension import Error, Floats, batched
 from iotplan.stdlib.monitoring.geometry import (
     Shared,
     along_surface,

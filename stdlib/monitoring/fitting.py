@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from iotplan.runtime.plugins.extension import Error, Floats, Ints
+from iotplan.extension import Error, Floats, Ints
 from iotplan.stdlib.monitoring.field import decay
 from iotplan.stdlib.monitoring.geometry import distances, pairs
 

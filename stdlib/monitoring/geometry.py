@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from iotplan.runtime.plugins.extension import Floats, Ints
+from iotplan.extension import EARTH_RADIUS, Floats, Ints, on_sphere
 
-EARTH_RADIUS = 6371.0088
+EARTH_KM = EARTH_RADIUS / 1000
 _RADIUS = 0.5 * (1 - 1e-14)
 """Of the globe in `in_space`: short enough that rounding makes no chord longer than 1."""
 
@@ -20,12 +20,7 @@ def pairs(flat: Floats) -> Floats:
 
 def in_space(places: Floats, curved: bool) -> Floats:
     """Cartesian points. On the globe, a chord between them is the sine of half their angle."""
-    if not curved:
-        return places
-    lat, lon = np.radians(places[..., 0]), np.radians(places[..., 1])
-    ring = np.cos(lat)
-    axes = [ring * np.cos(lon), ring * np.sin(lon), np.sin(lat)]
-    return np.asarray(_RADIUS * np.stack(axes, axis=-1))
+    return _RADIUS * on_sphere(places[..., 0], places[..., 1]) if curved else places
 
 
 def factors(these: Floats, those: Floats) -> tuple[Floats, Floats]:
@@ -49,7 +44,7 @@ def along_surface(squares: Floats, curved: bool, unit: float = 1.0) -> Floats:
     chords = np.sqrt(squares, out=squares)
     if curved:
         np.arcsin(chords, out=chords)
-    chords *= (2 * EARTH_RADIUS if curved else 1.0) / unit
+    chords *= (2 * EARTH_KM if curved else 1.0) / unit
     return chords
 
 

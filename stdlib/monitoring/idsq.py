@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from iotplan.runtime.plugins.extension import Context, Floats
+from iotplan.extension import Context, Floats
 from iotplan.stdlib.monitoring.layouts import Region, with_each
 
 _ALPHAS = (0.6, 0.8, 0.9, 0.97, 1.0)

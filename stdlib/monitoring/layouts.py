@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from iotplan.runtime.plugins.extension import Context, Floats, Mask
+from iotplan.extension import Context, Floats, Mask
 from iotplan.stdlib.monitoring import field
 from iotplan.stdlib.monitoring.geometry import distances
 

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
-from iotplan.runtime.plugins.extension import Context, Floats, Ints
+from iotplan.extension import Context, Floats, Ints
 from iotplan.stdlib.monitoring.idsq import grow
 from iotplan.stdlib.monitoring.layouts import Region, with_each
 

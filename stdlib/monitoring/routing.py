@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from iotplan.runtime.plugins.extension import Floats, Ints, batched
+from iotplan.extension import Floats, Ints, batched
 from iotplan.stdlib.monitoring.geometry import (
     along_surface,
     factors,

@@ -15,8 +15,8 @@ from typing import Any
 
 import numpy as np
 
-from iotplan.runtime.plugins.extension import Context, Floats
-from iotplan.stdlib.monitoring.geometry import EARTH_RADIUS, distances
+from iotplan.extension import Context, Floats
+from iotplan.stdlib.monitoring.geometry import EARTH_KM, distances
 from iotplan.stdlib.monitoring.layouts import Region
 
 _SHARES = (0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95, 0.99)
@@ -46,7 +46,7 @@ class _Relaxation:
     def __init__(self, region: Region) -> None:
         self._region = region
         self._middle = (region.lower + region.upper) / 2
-        degree = np.radians(EARTH_RADIUS) * np.array([1, np.cos(np.radians(self._middle[0]))])
+        degree = np.radians(EARTH_KM) * np.array([1, np.cos(np.radians(self._middle[0]))])
         km = degree if region.curved else np.ones(2)
         sides = np.maximum((region.upper - region.lower) * km, 1e-6)
         spacing = max(float(np.sqrt(sides.prod() / region.count)), sides.max() / region.count)

@@ -5,7 +5,7 @@
 
 from __future__ import annotations
 
-from iotplan.runtime.plugins.extension import Heuristic
+from iotplan.extension import Heuristic
 from iotplan.stdlib.parcels.areas import cells
 from iotplan.stdlib.parcels.events import Capture, simulate
 from iotplan.stdlib.parcels.greedy import run_mr, run_mr_plus, run_mu, run_sel

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from iotplan.runtime.plugins.extension import Error, Floats, read_outlines
+from iotplan.extension import Error, Floats, read_outlines
 
 PathLike = str | os.PathLike[str]
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from iotplan.runtime.plugins.extension import Context, Floats, Ints, Mask
+from iotplan.extension import Context, Floats, Ints, Mask
 
 # Less than the check forgives.
 _SLACK = 1 + 1e-10

@@ -8,10 +8,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from iotplan.runtime.plugins.extension import Error, Floats
+from iotplan.extension import Error, Floats, great_circle
 from iotplan.stdlib.parcels.areas import PathLike, scatter
-
-_EARTH_RADIUS = 6_371_008.8
 
 
 class Solved(Protocol):
@@ -89,6 +87,4 @@ def _flows(plan: Solved) -> set[tuple[str, tuple[str, ...]]]:
 def _distances(points: Floats, centre: Floats, geographic: bool) -> Floats:
     if not geographic:
         return np.asarray(np.hypot(*(points - centre).T))
-    north, east = np.sin(np.radians(points - centre).T / 2) ** 2
-    haversine = north + np.cos(np.radians(points[:, 0])) * np.cos(np.radians(centre[0])) * east
-    return np.asarray(2 * _EARTH_RADIUS * np.arcsin(np.sqrt(haversine)))
+    return great_circle(*points.T, *centre)

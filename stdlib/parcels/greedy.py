@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from iotplan.runtime.plugins.extension import Context, Error, Floats
+from iotplan.extension import Context, Error, Floats
 from iotplan.stdlib.parcels.district import District, Layout, Step, decisions
 from iotplan.stdlib.parcels.mappings import Family, Options, Pruning, Singles
 from iotplan.stdlib.parcels.teams import Teams

@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import numpy as np
 
-from iotplan.runtime.plugins.extension import Floats, Ints, segments
+from iotplan.extension import Floats, Ints
 
 
 def matches(keys: Ints, wanted: Ints) -> tuple[Ints, Ints]:
     """Every pair of a position in `wanted` and one in `keys` that agree, by the first."""
     order = np.argsort(keys, kind="stable")
     starts, ends = (np.searchsorted(keys[order], wanted, side) for side in ("left", "right"))
-    found, offsets = segments.spans(starts, ends - starts)
-    return segments.owners(offsets), order[found]
+    counts = ends - starts
+    seekers = np.repeat(np.arange(len(wanted)), counts)
+    return seekers, order[np.arange(len(seekers)) + (ends - np.cumsum(counts))[seekers]]
 
 
 def least(scores: Floats, groups: Ints) -> Ints:

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from iotplan.runtime.plugins.extension import Floats, Ints, Mask
+from iotplan.extension import Floats, Ints, Mask
 from iotplan.stdlib.parcels.district import District, Layout, Step
 from iotplan.stdlib.parcels.groups import least, ranks
 

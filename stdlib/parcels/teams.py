@@ -6,7 +6,7 @@ from itertools import combinations
 
 import numpy as np
 
-from iotplan.runtime.plugins.extension import Floats, Ints, Mask
+from iotplan.extension import Floats, Ints, Mask
 from iotplan.stdlib.parcels.district import District, Layout
 from iotplan.stdlib.parcels.groups import least, matches, ranks
 from iotplan.stdlib.parcels.mappings import Family, Pruning

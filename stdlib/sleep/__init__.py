@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from importlib import import_module
 
-from iotplan.runtime.plugins.extension import Context, Heuristic
+from iotplan.extension import Context, Heuristic
 
 
 def _when_run(name: str) -> Callable[[Context], None]:

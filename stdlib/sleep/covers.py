@@ -16,7 +16,7 @@ from collections.abc import Callable, Iterable
 import highspy
 import numpy as np
 
-from iotplan.runtime.plugins.extension import Floats, Ints, Mask
+from iotplan.extension import Floats, Ints, Mask
 from iotplan.stdlib.sleep.greedy import cheap_cover, dearest_first, without_spares
 from iotplan.stdlib.sleep.network import Network, Schedule, longest_allowed
 

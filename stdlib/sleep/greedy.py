@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from iotplan.runtime.plugins.extension import Floats, Ints, Mask
+from iotplan.extension import Floats, Ints, Mask
 from iotplan.stdlib.sleep.network import Network, Schedule, most_awake
 
 _WEIGHT_OF_WASTE = 4.0

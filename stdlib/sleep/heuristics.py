@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from iotplan.runtime.plugins.extension import Context, Floats, Refusal
+from iotplan.extension import Context, Floats, Refusal
 from iotplan.stdlib.sleep.greedy import construct
 from iotplan.stdlib.sleep.mending import mend
 from iotplan.stdlib.sleep.network import Schedule

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from iotplan.runtime.plugins.extension import Ints
+from iotplan.extension import Ints
 from iotplan.stdlib.sleep.network import Network, Schedule, Weights
 
 _CANDIDATES = 24

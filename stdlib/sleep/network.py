@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from iotplan.runtime.plugins.extension import Ints, Mask
+from iotplan.extension import Ints, Mask
 
 Weights = NDArray[np.float32]
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from iotplan.runtime.plugins.extension import Context, Refusal
+from iotplan.extension import Context, Refusal
 from iotplan.stdlib.sleep.mending import within_rules
 from iotplan.stdlib.sleep.network import (
     Network,

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from iotplan.runtime.plugins.extension import Floats, Ints, Mask
+from iotplan.extension import Floats, Ints, Mask
 from iotplan.stdlib.sleep.greedy import cheap_cover, construct, dearest_first, without_spares
 from iotplan.stdlib.sleep.mending import mend, run_lengths, within_rules
 from iotplan.stdlib.sleep.network import Network, Schedule, most_awake

@@ -1,6 +1,6 @@
 """Energy-neutral scheduling: the sunshine of a day, and the upgrade/downgrade baseline."""
 
-from iotplan.runtime.plugins.extension import Heuristic
+from iotplan.extension import Heuristic
 from iotplan.stdlib.solar.sun import sunshine
 from iotplan.stdlib.solar.upgrade import upgrade_downgrade
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from iotplan.runtime.plugins.extension import Error, Floats, Ints, batched
+from iotplan.extension import Error, Floats, Ints, batched
 
 _MONTH_LENGTHS = np.array([31, 29, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
 _DAYS_BEFORE = np.array([0, 31, 59, 90, 120, 151, 181, 212, 243, 273, 304, 334])

@@ -11,7 +11,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from iotplan.runtime.plugins.extension import Context, Floats, Ints
+from iotplan.extension import Context, Floats, Ints
 
 _FORGIVEN = 1e-11
 

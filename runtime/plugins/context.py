@@ -1,6 +1,5 @@
-"""All that a standard module's Python may use.
+"""A module's heuristics, and the view that one has of a search.
 
-A module's package may hold `FUNCTIONS`, its `extern` functions by name, and `HEURISTICS`, a list.
 A heuristic only proposes values for decisions by name; the runtime checks them against the whole
 model, with whatever the user added. Arrays here are in the unit of their member's type, truth is 0
 or 1, and a row is its position from 0.
@@ -16,27 +15,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from iotplan.compiler.evaluate.evaluator import Evaluator, evaluate
-from iotplan.compiler.evaluate.externs import batched
-from iotplan.compiler.ir import segments
-from iotplan.compiler.ir.nodes import Decision, Floats, Ints, Mask, Node, Point
+from iotplan.compiler.ir.nodes import Decision, Floats, Ints, Node, Point
 from iotplan.compiler.ir.problem import Field
 from iotplan.dsl.errors import Error, Refusal
 from iotplan.dsl.model import Member
 from iotplan.runtime.core.search import Search
-from iotplan.runtime.data import read_outlines
-
-__all__ = [
-    "Context",
-    "Error",
-    "Floats",
-    "Heuristic",
-    "Ints",
-    "Mask",
-    "Refusal",
-    "batched",
-    "read_outlines",
-    "segments",
-]
 
 Number = TypeVar("Number", int, float)
 

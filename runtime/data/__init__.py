@@ -1,8 +1,13 @@
-"""Reading data: files, pipe tables, Python objects and settings."""
+"""Reading data: files, pipe tables, Python objects and settings.
+
+A path is opened as a `DataFile` (`files`). The table in `formats` finds the reader for it among
+`tabular`, `maps` and `weather`, and each reader gives a `Grid` of headings and cells (`grids`).
+Cells become numbers, texts and truths (`values`) only when a model asks for their column.
+"""
 
 from iotplan.runtime.data.objects import from_python
 from iotplan.runtime.data.opening import open_file, read_outlines
-from iotplan.runtime.data.pipes import from_pipe
 from iotplan.runtime.data.settings import read_setting
+from iotplan.runtime.data.tabular.pipes import from_pipe
 
 __all__ = ["from_pipe", "from_python", "open_file", "read_outlines", "read_setting"]

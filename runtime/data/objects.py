@@ -13,13 +13,13 @@ import numpy as np
 
 from iotplan.dsl.errors import Error, Place
 from iotplan.dsl.model import TEXT
-from iotplan.runtime.data import geometry
-from iotplan.runtime.data.cells import SPACES, ArrayCells, Cells, ListCells, as_text
-from iotplan.runtime.data.geojson import layer_of
-from iotplan.runtime.data.grid import Grid
-from iotplan.runtime.data.headings import matching
+from iotplan.runtime.data.grids.grid import Grid
+from iotplan.runtime.data.grids.headings import matching
+from iotplan.runtime.data.grids.records import grid_of_records
+from iotplan.runtime.data.maps import geometry
+from iotplan.runtime.data.maps.geojson import layer_of
 from iotplan.runtime.data.opening import open_file
-from iotplan.runtime.data.records import grid_of_records
+from iotplan.runtime.data.values.cells import SPACES, ArrayCells, Cells, ListCells, as_text
 
 _ACCEPTED = "give a path, a DataFrame, a GeoDataFrame, a list of dicts or a dict of arrays"
 

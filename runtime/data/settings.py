@@ -10,11 +10,11 @@ import numpy as np
 from iotplan.compiler.ground.inputs import Setting
 from iotplan.dsl.errors import Error
 from iotplan.dsl.model import Type
-from iotplan.runtime.data.cells import SPACES, as_number, as_text, normal
-from iotplan.runtime.data.columns import LARGEST_WHOLE, parse_truth
-from iotplan.runtime.data.grid import shown
-from iotplan.runtime.data.numerals import Marks, Numeral, Unreadable, parse_numeral
-from iotplan.runtime.data.quantities import in_base_units
+from iotplan.runtime.data.files.content import shown
+from iotplan.runtime.data.values.cells import SPACES, as_number, as_text, normal
+from iotplan.runtime.data.values.columns import LARGEST_WHOLE, parse_truth
+from iotplan.runtime.data.values.numerals import Marks, Numeral, Unreadable, parse_numeral
+from iotplan.runtime.data.values.quantities import in_base_units
 
 _INFINITE = re.compile(r"([-+−]?)(?:inf|infinity|∞)(?:\s+(.+))?", re.IGNORECASE)
 _TOKEN = re.compile(r'"[^"]*"|[][,]|[^][,"]+|"')

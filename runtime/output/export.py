@@ -19,7 +19,7 @@ from iotplan.dsl.model import REAL, FileSource, Type
 from iotplan.dsl.units import parse_unit
 from iotplan.runtime.core.listing import Listing, Series
 from iotplan.runtime.core.result import Result
-from iotplan.runtime.data.columns import GUARDED
+from iotplan.runtime.data.values.columns import GUARDED
 from iotplan.runtime.output.files import make_folder, write_atomically
 from iotplan.runtime.output.plan_json import dumps
 

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from iotplan.dsl.errors import Error, Place
-from iotplan.runtime.data.content import read_limited, short_name
+from iotplan.runtime.data.files.content import read_limited, short_name
 from iotplan.runtime.data.opening import split_part
 
 

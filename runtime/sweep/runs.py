@@ -14,7 +14,7 @@ from iotplan.dsl.errors import Error
 from iotplan.dsl.model import Deployment, FileSource, Table
 from iotplan.runtime.core.result import Result
 from iotplan.runtime.core.search import Settings
-from iotplan.runtime.data.content import short_name
+from iotplan.runtime.data.files.content import short_name
 from iotplan.runtime.jobs.job import Job
 from iotplan.runtime.sweep.remote_data import File
 

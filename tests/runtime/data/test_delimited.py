@@ -14,8 +14,9 @@ from sheets import column
 from iotplan.dsl import limits
 from iotplan.dsl.errors import Error, Place
 from iotplan.dsl.model import REAL, TEXT, PipeSource
-from iotplan.runtime.data import from_pipe, large, open_file, opening
-from iotplan.runtime.data.arrow_cells import ArrowCells
+from iotplan.runtime.data import from_pipe, open_file
+from iotplan.runtime.data.tabular import large, text_tables
+from iotplan.runtime.data.tabular.arrow_cells import ArrowCells
 
 CLEAN = "id,range,cost\n007,2.5,1399\nCafé,-40,12000.5\nc,0.125,7\n"
 
@@ -23,7 +24,7 @@ CLEAN = "id,range,cost\n007,2.5,1399\nCafé,-40,12000.5\nc,0.125,7\n"
 @pytest.fixture(autouse=True, params=["plain", "fast"])
 def path_taken(request, monkeypatch):
     if request.param == "fast":
-        monkeypatch.setattr(opening, "LARGE_TEXT", 0)
+        monkeypatch.setattr(text_tables, "LARGE_TEXT", 0)
         monkeypatch.setattr(large, "BLOCK_BYTES", 20)
     return request.param
 

@@ -14,7 +14,8 @@ import pytest
 from sheets import TOWN, column, xls, xlsx
 
 from iotplan.dsl.errors import Error
-from iotplan.runtime.data import large, open_file, opening
+from iotplan.runtime.data import open_file
+from iotplan.runtime.data.tabular import large, text_tables
 
 MUTATIONS = int(os.environ.get("IOTPLAN_MUTATIONS", "60"))
 CSV = 'Lamps\nid,lat,lon,range [km],on\na,1.5,2,"1,234.5",yes\n"b ""x""",3,4,5 m,\nc,5,6,,0\n'
@@ -116,9 +117,9 @@ def test_the_fast_path_agrees_with_the_plain_one(text, tmp_path, monkeypatch):
     chance, path = random.Random(text), tmp_path / "mutated"
     for _ in range(MUTATIONS):
         path.write_bytes(mutate(text.encode(), chance))
-        monkeypatch.setattr(opening, "LARGE_TEXT", 10**6)
+        monkeypatch.setattr(text_tables, "LARGE_TEXT", 10**6)
         plain = outcome(path)
-        monkeypatch.setattr(opening, "LARGE_TEXT", 0)
+        monkeypatch.setattr(text_tables, "LARGE_TEXT", 0)
         # Kinds are guessed from the first rows, and later ones may belie the guess.
         monkeypatch.setattr(large, "_likely_kind", lambda *_: chance.choice(KINDS))
         monkeypatch.setattr(large, "BLOCK_BYTES", chance.choice([10, 1000]))

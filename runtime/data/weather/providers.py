@@ -16,20 +16,57 @@ from numpy.typing import NDArray
 
 from iotplan.dsl.errors import Error, Place
 from iotplan.dsl.model import INT, REAL, TEXT, Type
-from iotplan.runtime.data.cells import ArrayCells, Cells, ListCells
-from iotplan.runtime.data.grid import Grid, shown
-from iotplan.runtime.data.headings import key
-from iotplan.runtime.data.layout import LEADING_ROWS, Locate, Row, grid_of_rows, trimmed
-from iotplan.runtime.data.records import with_columns
+from iotplan.runtime.data.files.content import shown
+from iotplan.runtime.data.files.data_file import DataFile
+from iotplan.runtime.data.files.json_text import within
+from iotplan.runtime.data.grids.grid import Grid
+from iotplan.runtime.data.grids.headings import key
+from iotplan.runtime.data.grids.layout import LEADING_ROWS, Locate, Row, grid_of_rows, trimmed
+from iotplan.runtime.data.grids.records import with_columns
+from iotplan.runtime.data.tabular.delimited import page_of
+from iotplan.runtime.data.tabular.json_tables import grid_of_objects, is_rows
+from iotplan.runtime.data.values.cells import ArrayCells, Cells, ListCells
 
 Wholes = NDArray[np.int64]
 
 _DAY = 24 * 60
+_LIKELY = re.compile(r"(?i)data periods|\(mm/dd/yyyy\)|location.?id|source|\d{8}:\d{4}")
 _PVGIS_STAMP = re.compile(r"\d{4}(\d\d)(\d\d):(\d\d)(\d\d)")
 _TMY3_DATE = re.compile(r"(?:\d{4}-)?(\d\d?)[-/.](\d\d?)(?:[-/.]\d{2,4})?")
 _TMY3_TIME = re.compile(r"(\d\d?):(\d\d)(?::00)?")
 _EPW_FIELDS = ["year", "month", "day", "hour", "minute", "flags", "dry bulb", *[""] * 6, "GHI"]
 _LONGEST_MONTHS = np.array([0, 31, 29, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
+
+
+def weather_separator(file: DataFile) -> str | None:
+    """The separator that makes a text a weather file. Its preamble hides which one that is."""
+    if not _LIKELY.search(file.start, 0, 10_000):
+        return None
+    page = page_of(file.name, file.start)
+    return next((s for s in ",;\t" if weather_format(replace(page, separator=s).head)), None)
+
+
+def read_weather_text(file: DataFile) -> Grid:
+    file.refuse_part()
+    page = replace(page_of(file.name, file.text), separator=weather_separator(file) or ",")
+    grid = read_weather(file.name, *page.rows(), page.separator)
+    if grid is None:
+        raise Error("this weather file is damaged", Place(file.name), "download it again")
+    return grid
+
+
+def pvgis_member(file: DataFile) -> str | None:
+    """The key under which the JSON of PVGIS holds its rows."""
+    members = ("tmy_hourly", "hourly") if file.part is None else ()
+    return next((m for m in members if is_rows(within(file.json_object, "outputs", m))), None)
+
+
+def read_pvgis_json(file: DataFile) -> Grid:
+    member = pvgis_member(file)
+    assert member and file.document
+    grid = grid_of_objects(file.document, member, file.json_object["outputs"][member])
+    slope = within(file.json_object, "inputs", "mounting_system", "fixed", "slope", "value")
+    return pvgis(grid, level=slope == 0)
 
 
 def weather_format(rows: Sequence[Row]) -> tuple[str, int] | None:
@@ -105,8 +142,8 @@ def _epw(grid: Grid, rows_an_hour: str) -> Grid:
         )
     step = 60 // int(rows_an_hour)
     month, day, hour = (_wholes(grid, field) for field in ("month", "day", "hour"))
-    within = (_wholes(grid, "minute") - step) % 60 if step < 60 else 0
-    weather = _timed(grid, month, day, (hour - 1) * 60 + within, step)
+    minute = (_wholes(grid, "minute") - step) % 60 if step < 60 else 0
+    weather = _timed(grid, month, day, (hour - 1) * 60 + minute, step)
     return _measures(
         weather, grid, "GHI", "dry bulb", lambda values, sun: values >= (9999 if sun else 99.9)
     )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,16 +11,42 @@ from typing import Any
 import numpy as np
 
 from iotplan.dsl.errors import Error, Place
-from iotplan.runtime.data.cells import ArrayCells, Floats, ListCells
-from iotplan.runtime.data.geometry import centres, with_positions
-from iotplan.runtime.data.grid import Grid
-from iotplan.runtime.data.osm_formats import Element, Extract
-from iotplan.runtime.data.records import grid_of_records, with_columns
+from iotplan.runtime.data.files.data_file import DataFile
+from iotplan.runtime.data.grids.grid import Grid
+from iotplan.runtime.data.grids.records import grid_of_records, with_columns
+from iotplan.runtime.data.maps.geometry import centres, with_positions
+from iotplan.runtime.data.maps.osm_formats import Element, Extract, extract_of_json, extract_of_xml
+from iotplan.runtime.data.maps.osm_pbf import extract_of_pbf
+from iotplan.runtime.data.values.cells import ArrayCells, Floats, ListCells
 
 _NOT_ROADS = ("proposed", "construction", "abandoned", "razed", "platform", "no")
 
 
-def osm_grid(extract: Extract, part: str | None) -> Grid:
+def is_pbf(file: DataFile) -> bool:
+    return file.head[:2] == b"\0\0" and b"OSMHeader" in file.head[:32]
+
+
+def read_pbf(file: DataFile) -> Grid:
+    return _view(extract_of_pbf(file.name, file.content), file.part)
+
+
+def is_xml(file: DataFile) -> bool:
+    return file.start.lstrip().startswith("<") and bool(re.search(r"<osm[\s>/]", file.start))
+
+
+def read_xml(file: DataFile) -> Grid:
+    return _view(extract_of_xml(file.name, file.text), file.part)
+
+
+def is_overpass(file: DataFile) -> bool:
+    return "osm3s" in file.json_object
+
+
+def read_overpass(file: DataFile) -> Grid:
+    return _view(extract_of_json(file.name, file.json_object), file.part)
+
+
+def _view(extract: Extract, part: str | None) -> Grid:
     """Every tagged element; or the `junctions` of roads; or those and all tagged `nodes`."""
     if part is None:
         return _grid(extract, [element for element in extract.elements.values() if element.tags])

@@ -9,9 +9,9 @@ from itertools import chain
 from typing import Any
 
 from iotplan.dsl.errors import Place
-from iotplan.runtime.data.cells import SPACES, Cells, ListCells, as_text
-from iotplan.runtime.data.grid import Grid
-from iotplan.runtime.data.headings import key, split
+from iotplan.runtime.data.grids.grid import Grid
+from iotplan.runtime.data.grids.headings import key, split
+from iotplan.runtime.data.values.cells import SPACES, Cells, ListCells, as_text
 
 Record = Mapping[Any, object]
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from iotplan.dsl.errors import Error, Place
-from iotplan.runtime.data.content import damaged
+from iotplan.runtime.data.files.content import damaged
 
 
 @dataclass(slots=True)

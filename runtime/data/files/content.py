@@ -16,6 +16,7 @@ from iotplan.dsl import limits
 from iotplan.dsl.errors import Error, Place, did_you_mean
 
 _CHUNK = 1 << 24
+_SHOWN = 60
 _MOST_LAYERS = 3
 _PACKERS = {b"\x1f\x8b": "gzip", b"BZh91AY&SY": "bz2", b"\xfd7zXZ\0": "lzma"}
 _MARKS = (
@@ -40,6 +41,12 @@ def short_name(path: Path) -> str:
     except (OSError, ValueError):
         return str(path)
     return min(relative, os.path.normpath(path), key=len)
+
+
+def shown(text: str) -> str:
+    """A user's text, made fit for one line of a message."""
+    clipped = text if len(text) <= _SHOWN else text[:_SHOWN] + "..."
+    return "".join(c if c.isprintable() else " " for c in clipped)
 
 
 def read_bytes(path: Path, place: Place | None) -> bytes:
@@ -84,10 +91,7 @@ def decode(content: bytes, name: str) -> tuple[str, bool]:
 
     A byte-order mark decides; then UTF-16 by its zero bytes, UTF-8, and Windows-1252.
     """
-    encoding = next((e for mark, e in _MARKS if content.startswith(mark)), None)
-    head = content[:2000]
-    if not encoding and head.count(0) > len(head) / 4:
-        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    encoding = marked_encoding(content)
     garbled = False
     try:
         text = content.decode(encoding or "utf-8")
@@ -107,6 +111,19 @@ def decode(content: bytes, name: str) -> tuple[str, bool]:
             "the formats are CSV, TSV, Excel, JSON, GeoJSON, OpenStreetMap and weather files",
         )
     return text, garbled
+
+
+def marked_encoding(content: bytes) -> str | None:
+    """UTF-16 or UTF-32, if a byte-order mark or the zero bytes of ASCII letters show it."""
+    encoding = next((e for mark, e in _MARKS if content.startswith(mark)), None)
+    head = content[:2000]
+    if not encoding and head.count(0) > len(head) / 4:
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    return encoding
+
+
+def is_packed(content: bytes) -> bool:
+    return content.startswith(tuple(_PACKERS))
 
 
 def _unpacked(content: bytes, name: str) -> bytes:

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from iotplan.dsl.units import Unit
-from iotplan.runtime.data.cells import Cells, Floats, Positions, factorize, normal
-from iotplan.runtime.data.numerals import Marks, Unreadable, parse_numeral
-from iotplan.runtime.data.quantities import in_base_units
+from iotplan.runtime.data.values.cells import Cells, Floats, Positions, factorize, normal
+from iotplan.runtime.data.values.numerals import Marks, Unreadable, parse_numeral
+from iotplan.runtime.data.values.quantities import in_base_units
 
 EMPTY = ("", "NA")
 GUARDED = re.compile(r"'*(?:[=+\-@\t\r]|NA\Z)")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import io
 import re
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import closing
 from functools import lru_cache
 from typing import Any
@@ -13,13 +13,15 @@ from typing import Any
 from iotplan.dsl import limits
 from iotplan.dsl.errors import Error, Place, did_you_mean
 from iotplan.dsl.units import find_unit
-from iotplan.runtime.data.columns import UNCOMPUTED
-from iotplan.runtime.data.content import damaged, too_large
-from iotplan.runtime.data.grid import Grid
-from iotplan.runtime.data.layout import find_heading, grid_of_rows, is_blank
-from iotplan.runtime.data.weather import read_weather
+from iotplan.runtime.data.files.content import damaged, too_large
+from iotplan.runtime.data.files.data_file import DataFile
+from iotplan.runtime.data.grids.grid import Grid
+from iotplan.runtime.data.grids.layout import Locate, find_heading, grid_of_rows, is_blank
+from iotplan.runtime.data.values.columns import UNCOMPUTED
 
 Rows = list[list[object]]
+Special = Callable[[str, Rows, Locate, str], Grid | None]
+"""Reads rows that are more than a table under a heading, and declines all others."""
 
 _MOST_ROWS = 1 << 20
 _CELL_BYTES = 8
@@ -31,9 +33,10 @@ _FORMULA_ALONE = re.compile(
 )
 
 
-def read_xlsx(name: str, content: bytes, part: str | None) -> Grid:
+def read_xlsx(file: DataFile, special: Special) -> Grid:
     import openpyxl
 
+    name, content, part = file.name, file.content, file.part
     with damaged(name, "workbook"), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about styles and extensions, which do not matter here
         stream = io.BytesIO(content)
@@ -45,12 +48,13 @@ def read_xlsx(name: str, content: bytes, part: str | None) -> Grid:
                 rows = _xlsx_rows(sheets[title], name)
                 if not all(map(is_blank, rows)):
                     break
-    return _grid(f"{name}#{title}", rows)
+    return _grid(f"{name}#{title}", rows, special)
 
 
-def read_xls(name: str, content: bytes, part: str | None) -> Grid:
+def read_xls(file: DataFile, special: Special) -> Grid:
     import xlrd
 
+    name, content, part = file.name, file.content, file.part
     if "EncryptedPackage".encode("utf-16-le") in content:
         raise Error("this workbook has a password", Place(name), "save a copy without one")
     with damaged(name, "workbook"):
@@ -65,7 +69,7 @@ def read_xls(name: str, content: bytes, part: str | None) -> Grid:
                 _fill_down(rows, top, bottom, left)
             if not all(map(is_blank, rows)):
                 break
-    return _grid(f"{name}#{title}", rows)
+    return _grid(f"{name}#{title}", rows, special)
 
 
 def _candidates(name: str, titles: list[str], hidden: list[str], part: str | None) -> list[str]:
@@ -80,13 +84,11 @@ def _candidates(name: str, titles: list[str], hidden: list[str], part: str | Non
     return found
 
 
-def _grid(name: str, rows: Rows) -> Grid:
+def _grid(name: str, rows: Rows, special: Special) -> Grid:
     def locate(row: int, column: int | None) -> Place:
         return Place(name, row + 1, 0 if column is None else column + 1)
 
-    return read_weather(name, rows, locate, "") or grid_of_rows(
-        name, rows, locate, find_heading(rows)
-    )
+    return special(name, rows, locate, "") or grid_of_rows(name, rows, locate, find_heading(rows))
 
 
 def _xlsx_rows(sheet: Any, name: str) -> Rows:

@@ -6,9 +6,9 @@ from dataclasses import replace
 
 from iotplan.dsl.errors import Place
 from iotplan.dsl.model import PipeSource
-from iotplan.runtime.data.delimited import cell_spans, point_at
-from iotplan.runtime.data.grid import Grid
-from iotplan.runtime.data.layout import grid_of_rows
+from iotplan.runtime.data.grids.grid import Grid
+from iotplan.runtime.data.grids.layout import grid_of_rows
+from iotplan.runtime.data.tabular.delimited import cell_spans, point_at
 
 
 def from_pipe(source: PipeSource) -> Grid:

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from iotplan.dsl.errors import Error, Place
-from iotplan.runtime.data.cells import ListCells
-from iotplan.runtime.data.columns import EMPTY
-from iotplan.runtime.data.grid import HEADING, Grid
+from iotplan.runtime.data.grids.grid import HEADING, Grid
+from iotplan.runtime.data.values.cells import ListCells
+from iotplan.runtime.data.values.columns import EMPTY
 
 
 def cells_of(matrix: Grid) -> Grid:

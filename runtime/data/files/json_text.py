@@ -1,4 +1,4 @@
-"""JSON: a list of objects, and the documents that hold one."""
+"""A JSON text: its value, and the places of its items for messages."""
 
 from __future__ import annotations
 
@@ -7,11 +7,8 @@ import re
 from dataclasses import dataclass, field
 from typing import Any
 
-from iotplan.dsl.errors import Error, Place, did_you_mean
-from iotplan.runtime.data.geojson import Layer, layer_of
-from iotplan.runtime.data.grid import Grid, shown
-from iotplan.runtime.data.records import grid_of_records
-from iotplan.runtime.data.weather import pvgis
+from iotplan.dsl.errors import Error, Place
+from iotplan.runtime.data.files.content import shown
 
 _START = re.compile(r'\s*(?:\[\s*[\[\]{]|\{\s*["}]|\x1e)')
 _BETWEEN = re.compile(r"[\s,\x1e]*")
@@ -60,34 +57,6 @@ class Document:
             raise Error("this file is empty", Place(self.name), "write [] for no rows")
         self.value = values[0] if len(values) == 1 else values
 
-    def layer(self) -> Layer | None:
-        return layer_of(self.name, self.value, self.item_place)
-
-    def grid(self, part: str | None) -> Grid:
-        """The rows. `part` chooses among several lists, or names a view of a map."""
-        value = self.value
-        if isinstance(value, dict) and "osm3s" in value:
-            from iotplan.runtime.data.osm import osm_grid
-            from iotplan.runtime.data.osm_formats import extract_of_json
-
-            return osm_grid(extract_of_json(self.name, value), part)
-        if part is None and (layer := self.layer()):
-            return layer.grid()
-        if isinstance(value, list) and part is None:
-            return self._rows("", value)
-        if not isinstance(value, dict):
-            raise self._not_rows(part, [])
-        if part is None and isinstance(outputs := value.get("outputs"), dict):
-            for member in ("tmy_hourly", "hourly"):
-                if isinstance(rows := outputs.get(member), list) and _is_rows(rows):
-                    slope = ("inputs", "mounting_system", "fixed", "slope", "value")
-                    return pvgis(self._rows(member, rows), level=_within(value, slope) == 0)
-        lists = [member for member, rows in value.items() if _is_rows(rows)]
-        member = lists[0] if part is None and len(lists) == 1 else part or ""
-        if member not in lists:
-            raise self._not_rows(part, lists)
-        return self._rows(member, value[member])
-
     def item_place(self, member: str, position: int) -> Place:
         """Where an item starts: of the list under a key, or of the whole document."""
         opening = re.search(
@@ -101,26 +70,6 @@ class Document:
         except (ValueError, RecursionError):
             return Place(self.name)
         return self._place(at)
-
-    def _rows(self, member: str, rows: list[Any]) -> Grid:
-        for position, row in enumerate(rows):
-            if not isinstance(row, dict):
-                raise Error(
-                    f"item {position + 1} is not an object",
-                    self.item_place(member, position),
-                    'rows look like [{"id": "a", "x": 1}, {"id": "b", "x": 2}]',
-                )
-        return grid_of_records(self.name, rows, lambda row: self.item_place(member, row))
-
-    def _not_rows(self, part: str | None, lists: list[str]) -> Error:
-        if part is not None:
-            hint = did_you_mean(part, lists, "lists")
-            return Error(f"there is no list of objects `{part}`", Place(self.name), hint)
-        if lists:
-            names = ", ".join(map(shown, lists[:12]))
-            hint = f"choose one, as in {self.name}#{shown(lists[0])}"
-            return Error(f"there are several lists of objects: {names}", Place(self.name), hint)
-        return Error("this JSON is neither a list of objects nor GeoJSON", Place(self.name))
 
     def _next(self, at: int) -> int:
         gap = _BETWEEN.match(self.text, at)
@@ -143,11 +92,8 @@ def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return members
 
 
-def _is_rows(value: Any) -> bool:
-    return isinstance(value, list) and bool(value) and isinstance(value[0], dict) and bool(value[0])
-
-
-def _within(value: Any, path: tuple[str, ...]) -> Any:
+def within(value: Any, *path: str) -> Any:
+    """What lies under these keys of nested objects, or None."""
     for member in path:
         value = value.get(member) if isinstance(value, dict) else None
     return value

@@ -12,7 +12,7 @@ from itertools import islice
 from typing import Any
 
 from iotplan.dsl.errors import Error, Place
-from iotplan.runtime.data.layout import LEADING_ROWS, find_heading, trimmed
+from iotplan.runtime.data.grids.layout import LEADING_ROWS, Locate, find_heading, trimmed
 
 _SEPARATORS = "\t;,|"
 HEAD_CHARACTERS = 100_000
@@ -49,6 +49,14 @@ class Page:
                 line = reader.line_num + 1
         finally:
             csv.field_size_limit(usual)
+
+    def rows(self) -> tuple[list[list[str]], Locate]:
+        """All the records, and what finds the place of each."""
+        lines, rows = [], []
+        for line, row in self.records():
+            lines.append(line)
+            rows.append(row)
+        return rows, lambda row, column: self.place(lines[row], column)
 
     @cached_property
     def head(self) -> list[list[str]]:

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 from iotplan.dsl.model import Type
 from iotplan.dsl.units import Unit, find_unit
-from iotplan.runtime.data.numerals import Unreadable
-from iotplan.runtime.data.quantities import unit_for
+from iotplan.runtime.data.values.numerals import Unreadable
+from iotplan.runtime.data.values.quantities import unit_for
 
 _ALIASES = {"latitude": "lat", "longitude": "lon", "lng": "lon", "long": "lon"}
 _IGNORED = re.compile(r"[\s_\-\u2010-\u2015\u200b\ufeff]+")

@@ -13,10 +13,11 @@ import numpy as np
 from iotplan.dsl.errors import Error, Place
 from iotplan.dsl.model import Type
 from iotplan.dsl.units import parse_unit
-from iotplan.runtime.data.cells import ArrayCells, Floats
-from iotplan.runtime.data.grid import Grid, shown
-from iotplan.runtime.data.headings import matching
-from iotplan.runtime.data.records import with_columns
+from iotplan.runtime.data.files.content import shown
+from iotplan.runtime.data.grids.grid import Grid
+from iotplan.runtime.data.grids.headings import matching
+from iotplan.runtime.data.grids.records import with_columns
+from iotplan.runtime.data.values.cells import ArrayCells, Floats
 
 _WGS84 = re.compile(r"(?i).*(CRS:?84|EPSG\D+(?:[\d.]+[:/])?4326)")
 

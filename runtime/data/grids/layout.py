@@ -7,8 +7,9 @@ from collections.abc import Callable, Sequence
 from functools import cache
 
 from iotplan.dsl.errors import Error, Place
-from iotplan.runtime.data.cells import SPACES, Cells, ListCells, as_text
-from iotplan.runtime.data.grid import Grid, shown
+from iotplan.runtime.data.files.content import shown
+from iotplan.runtime.data.grids.grid import Grid
+from iotplan.runtime.data.values.cells import SPACES, Cells, ListCells, as_text
 
 Row = Sequence[object]
 Locate = Callable[[int, int | None], Place]

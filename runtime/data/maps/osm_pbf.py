@@ -6,8 +6,8 @@ import zlib
 from collections.abc import Iterator
 
 from iotplan.dsl import limits
-from iotplan.runtime.data.content import damaged, too_large
-from iotplan.runtime.data.osm_formats import Element, Extract
+from iotplan.runtime.data.files.content import damaged, too_large
+from iotplan.runtime.data.maps.osm_formats import Element, Extract
 
 _KINDS = {"n": "node", "w": "way", "r": "relation"}
 _LARGEST_BLOCK = 32 << 20

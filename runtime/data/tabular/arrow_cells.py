@@ -14,8 +14,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from iotplan.runtime.data import arrow_arrays as arrays
-from iotplan.runtime.data.cells import Floats, Positions
+from iotplan.runtime.data.tabular import arrow_arrays as arrays
+from iotplan.runtime.data.values.cells import Floats, Positions
 
 T = TypeVar("T")
 

@@ -7,7 +7,7 @@ import re
 from itertools import product
 
 from iotplan.dsl.units import Unit, convertible, find_unit
-from iotplan.runtime.data.numerals import Marks, Numeral, Unreadable
+from iotplan.runtime.data.values.numerals import Marks, Numeral, Unreadable
 
 _LONGEST = 101
 _MOST_LETTERS_IN_ANY_CASE = 8

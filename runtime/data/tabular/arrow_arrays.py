@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from iotplan.runtime.data.cells import SPACES, Floats, Positions
+from iotplan.runtime.data.values.cells import SPACES, Floats, Positions
 
 _PLAIN = {
     ".": r"^-?[0-9]+(\.[0-9]+)?([eE][-+]?[0-9]+)?$",

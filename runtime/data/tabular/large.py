@@ -20,8 +20,10 @@ import pyarrow as pa
 from pyarrow import csv
 
 from iotplan.dsl.errors import Place
-from iotplan.runtime.data import arrow_arrays as arrays
-from iotplan.runtime.data.arrow_cells import (
+from iotplan.runtime.data.grids.grid import Grid
+from iotplan.runtime.data.grids.layout import find_heading, is_blank, trimmed
+from iotplan.runtime.data.tabular import arrow_arrays as arrays
+from iotplan.runtime.data.tabular.arrow_cells import (
     THREADS,
     ArrowCells,
     Numbers,
@@ -29,10 +31,8 @@ from iotplan.runtime.data.arrow_cells import (
     Texts,
     side_by_side,
 )
-from iotplan.runtime.data.columns import EMPTY
-from iotplan.runtime.data.delimited import Page
-from iotplan.runtime.data.grid import Grid
-from iotplan.runtime.data.layout import find_heading, is_blank, trimmed
+from iotplan.runtime.data.tabular.delimited import Page
+from iotplan.runtime.data.values.columns import EMPTY
 
 BLOCK_BYTES = 1 << 21
 

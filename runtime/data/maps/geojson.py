@@ -12,11 +12,13 @@ import numpy as np
 
 from iotplan.dsl.errors import Error, Place
 from iotplan.dsl.model import TEXT
-from iotplan.runtime.data import geometry
-from iotplan.runtime.data.cells import Floats, ListCells, as_number, as_text
-from iotplan.runtime.data.grid import Grid, shown
-from iotplan.runtime.data.headings import matching
-from iotplan.runtime.data.records import grid_of_records, with_columns
+from iotplan.runtime.data.files.content import shown
+from iotplan.runtime.data.files.data_file import DataFile
+from iotplan.runtime.data.grids.grid import Grid
+from iotplan.runtime.data.grids.headings import matching
+from iotplan.runtime.data.grids.records import grid_of_records, with_columns
+from iotplan.runtime.data.maps import geometry
+from iotplan.runtime.data.values.cells import Floats, ListCells, as_number, as_text
 
 _GEOMETRIES = (
     *("Point", "LineString", "Polygon", "GeometryCollection"),
@@ -110,6 +112,21 @@ class Layer:
             "a latitude is at most 90°; a file in a projected system must name it in `crs`, "
             "or be exported in WGS84 (EPSG:4326)",
         )
+
+
+def is_geojson(file: DataFile) -> bool:
+    return file.part is None and layer_in(file) is not None
+
+
+def read_geojson(file: DataFile) -> Grid:
+    layer = layer_in(file)
+    assert layer
+    return layer.grid()
+
+
+def layer_in(file: DataFile) -> Layer | None:
+    document = file.document
+    return layer_of(file.name, document.value, document.item_place) if document else None
 
 
 def layer_of(name: str, document: Any, places: Callable[[str, int], Place]) -> Layer | None:

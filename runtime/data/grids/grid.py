@@ -13,17 +13,17 @@ import numpy as np
 from iotplan.compiler.ground.inputs import Column
 from iotplan.dsl.errors import Error, Place
 from iotplan.dsl.model import Type
-from iotplan.runtime.data.cells import Cells
-from iotplan.runtime.data.columns import Reading, read_numbers, read_texts, read_truths
-from iotplan.runtime.data.headings import heading_unit, key, matching
-from iotplan.runtime.data.numerals import Marks, Unreadable, witnessed
+from iotplan.runtime.data.files.content import shown
+from iotplan.runtime.data.grids.headings import heading_unit, key, matching
+from iotplan.runtime.data.values.cells import Cells
+from iotplan.runtime.data.values.columns import Reading, read_numbers, read_texts, read_truths
+from iotplan.runtime.data.values.numerals import Marks, Unreadable, witnessed
 
 HEADING = -1
 """The row of the headings, for `Grid.locate`."""
 
 _WITNESSES = 50
 _TOTAL = re.compile(r"(?i)(grand )?(totals?|totale|totaal|sum|summe|summa|gesamt):?")
-_SHOWN = 60
 _DEGREES = {"lat": ("latitude", 90), "lon": ("longitude", 180)}
 
 
@@ -182,12 +182,6 @@ class Grid:
     def _conventions(self) -> set[Marks]:
         columns = [i for i, title in enumerate(self.titles) if key(title) != "id"]
         return witnessed(text for column in columns for text in _marked(self.cells(column)))
-
-
-def shown(text: str) -> str:
-    """A user's text, made fit for one line of a message."""
-    clipped = text if len(text) <= _SHOWN else text[:_SHOWN] + "..."
-    return "".join(c if c.isprintable() else " " for c in clipped)
 
 
 def _marked(cells: Cells) -> list[str]:

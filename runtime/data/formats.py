@@ -1,0 +1,107 @@
+"""The table of data formats. A new format is a file with its reader, and a row here.
+
+A format is told from a file's content, since names are often wrong. The first row whose
+recogniser accepts the file reads it, so a special kind of JSON, XML or zip archive stands above
+the general one.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+from iotplan.dsl.errors import Error, Place, did_you_mean
+from iotplan.runtime.data.files.data_file import DataFile
+from iotplan.runtime.data.grids.grid import Grid
+from iotplan.runtime.data.maps import geojson, osm
+from iotplan.runtime.data.tabular import json_tables, text_tables, workbooks
+from iotplan.runtime.data.weather import providers
+
+Recogniser = Callable[[DataFile], object]
+Reader = Callable[[DataFile], Grid]
+
+
+@dataclass(frozen=True)
+class Format:
+    name: str
+    recognises: Recogniser
+    """Gives something true for a file of this format. It sees every file that no earlier row
+    took, so it should look at `head` or `start` before it asks for the whole content."""
+    read: Reader
+
+
+def read_file(file: DataFile) -> Grid:
+    """The rows of a file, read by the first format that recognises it."""
+    grid = next(each for each in FORMATS if each.recognises(file)).read(file)
+    return replace(grid, garbled=True) if file.garbled else grid
+
+
+def _starts(signature: bytes) -> Recogniser:
+    return lambda file: file.head.startswith(signature)
+
+
+def _holds(ending: str) -> Recogniser:
+    return lambda file: any(member.endswith(ending) for member in file.members)
+
+
+def _is_markup(file: DataFile) -> object:
+    return re.match(r"(?i)\s*<(?:\?xml|!--|!DOCTYPE|html\b|kml\b|gpx\b)", file.start)
+
+
+def _refused(kind: str, recognises: Recogniser, cure: str) -> Format:
+    """A format that is known only so that the error can say what to do with it."""
+
+    def refuse(file: DataFile) -> Grid:
+        raise file.refusal(kind, cure)
+
+    return Format(kind, recognises, refuse)
+
+
+def _read_member(archive: DataFile) -> Grid:
+    members = archive.members
+    name = members[0] if len(members) == 1 and archive.part is None else archive.part or ""
+    if name not in members:
+        message = f"name a file of this archive, as in {archive.name}#FILE"
+        raise Error(message, Place(archive.name), did_you_mean(name, members, "files in it"))
+    return read_file(archive.member(name))
+
+
+_TO_GEOJSON, _TO_CSV = "export it as GeoJSON", "save it as CSV or as an .xlsx workbook"
+# A weather file that was opened in a spreadsheet and saved is still a weather file.
+_read_xlsx = partial(workbooks.read_xlsx, special=providers.read_weather)
+_read_xls = partial(workbooks.read_xls, special=providers.read_weather)
+
+FORMATS = (
+    # Zip archives
+    _refused("an OpenDocument file", _holds("content.xml"), _TO_CSV),
+    _refused("a binary (.xlsb) workbook", _holds("workbook.bin"), _TO_CSV),
+    _refused("a zipped shapefile", _holds(".shp"), _TO_GEOJSON),
+    _refused("a KMZ file", _holds(".kml"), _TO_GEOJSON),
+    Format("Excel workbook", _holds("[Content_Types].xml"), _read_xlsx),
+    Format("zip archive", _starts(b"PK\x03\x04"), _read_member),
+    # Other binary files
+    Format("Excel 97 workbook", _starts(b"\xd0\xcf\x11\xe0"), _read_xls),
+    Format("OpenStreetMap PBF", osm.is_pbf, osm.read_pbf),
+    _refused("a GeoPackage or another SQLite database", _starts(b"SQLite format 3"), _TO_GEOJSON),
+    _refused("a shapefile", _starts(b"\0\0\x27\x0a"), _TO_GEOJSON),
+    _refused("a Parquet file", _starts(b"PAR1\x15"), _TO_CSV),
+    _refused("a PDF document", _starts(b"%PDF-"), _TO_CSV),
+    # JSON
+    Format("Overpass JSON", osm.is_overpass, osm.read_overpass),
+    Format("GeoJSON", geojson.is_geojson, geojson.read_geojson),
+    Format("PVGIS JSON", providers.pvgis_member, providers.read_pvgis_json),
+    Format("JSON", lambda file: file.document, json_tables.read_json),
+    # XML
+    Format("OpenStreetMap XML", osm.is_xml, osm.read_xml),
+    _refused("HTML or XML, but not OpenStreetMap's", _is_markup, f"{_TO_GEOJSON} or CSV"),
+    # Other text
+    _refused(
+        "a Git LFS pointer",
+        _starts(b"version https://git-lfs"),
+        "fetch the file with `git lfs pull`",
+    ),
+    Format("weather file", providers.weather_separator, providers.read_weather_text),
+    Format("CSV", lambda _: True, text_tables.read_delimited),
+)

@@ -1,0 +1,1 @@
+"""The grid of headings and cells that every format is read into."""

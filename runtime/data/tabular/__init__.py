@@ -1,0 +1,1 @@
+"""Formats that hold plain tables: CSV, workbooks, JSON and the rows written in a model."""

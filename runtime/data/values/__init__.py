@@ -1,0 +1,1 @@
+"""Cells, and how their texts become numbers, quantities and truths."""

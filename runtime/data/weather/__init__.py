@@ -1,0 +1,1 @@
+"""The files of weather services, each turned into the same few columns."""

@@ -14,7 +14,12 @@ from iotplan.compiler.evaluate.evaluator import evaluate
 from iotplan.dsl.errors import Error, did_you_mean
 from iotplan.runtime.core.listing import Listing
 from iotplan.runtime.core.result import ObjectiveValue, Result
-from iotplan.runtime.output.plan_json import changes_json, json_chunks, violations_json
+from iotplan.runtime.output.plan_json import (
+    binding_json,
+    changes_json,
+    json_chunks,
+    violations_json,
+)
 from iotplan.runtime.output.terminal import format_result
 
 
@@ -63,8 +68,8 @@ class Plan:
 
     @property
     def binding(self) -> list[dict[str, Any]]:
-        """From `explain`: constraints and bounds that hold with nothing to spare."""
-        return violations_json(self._result.binding or [])
+        """From `explain`: constraints and bounds that hold the plan back, as in the JSON."""
+        return binding_json(self._result)
 
     @property
     def changes(self) -> list[dict[str, Any]]:

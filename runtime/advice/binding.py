@@ -22,8 +22,10 @@ def binding(problem: Problem, point: Point) -> list[Violation]:
     for decision in problem.decisions:
         field, values = problem.fields[decision.name], point[decision.name]
         if isinstance(field.member.value, Range):
-            width = np.nan_to_num(decision.upper - decision.lower, posinf=0.0)
-            slack = 0.0 if decision.whole else _NEAR * np.maximum(width, np.abs(values))
+            width = decision.upper - decision.lower
+            # Neither a wide range nor a distant origin makes a value near to its bound.
+            near = _NEAR * np.minimum(width, np.abs(values) + 0.01)
+            slack = 0.0 if decision.whole else near
             for side in ("lower", "upper"):
                 at = np.flatnonzero(np.abs(values - getattr(decision, side)) <= slack)
                 found.append(Violation(decision.name, decision.place, field.index, at, side=side))
@@ -33,7 +35,8 @@ def binding(problem: Problem, point: Point) -> list[Violation]:
 def _on_the_edge(problem: Problem, point: Point) -> dict[Node, Mask]:
     """For each truth: whether the least nudge could turn it."""
     nodes = problem.nodes
-    compared = [arg for n in nodes if isinstance(n, Apply) and n.op == "le" for arg in n.args]
+    comparisons = [n for n in nodes if isinstance(n, Apply) and n.op in ("le", "eq")]
+    compared = [arg for comparison in comparisons for arg in comparison.args]
     known = Evaluator([node for node in nodes if node.kind == "bool"], compared).numbers(point)
     edge: dict[Node, Mask] = {}
     for node in (node for node in nodes if node.kind == "bool"):
@@ -41,11 +44,16 @@ def _on_the_edge(problem: Problem, point: Point) -> dict[Node, Mask]:
         match node:
             case Const():
                 edge[node] = np.zeros(node.size, dtype=np.bool_)
-            case Apply(op="le", args=(a, b)):
+            case Apply(op="le" | "eq", args=(a, b)):
                 with np.errstate(invalid="ignore"):
                     gap = np.abs(known[a][0] - known[b][0])[0]
-                slack = arithmetic.allowance(_NEAR, known[a], known[b])[0]
+                share = _NEAR if a.continuous or b.continuous else arithmetic.NOISE
+                slack = arithmetic.allowance(share, known[a], known[b])[0]
                 edge[node] = gap <= (1.0 * ~truth if a.whole and b.whole else slack)
+            case Apply(op="if", args=(condition, a, b)):
+                taken = known[condition][0][0] != 0
+                turns = known[a][0][0] != known[b][0][0]
+                edge[node] = np.where(taken, edge[a], edge[b]) | (edge[condition] & turns)
             case Apply(op="not"):
                 edge[node] = edge[node.args[0]]
             case Apply(op="and" | "or", args=(a, b)):

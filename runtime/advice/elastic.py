@@ -39,7 +39,7 @@ def least_change(variation: Variation) -> Attempt:
             problem, decisions = _elastic(variation, radius)
         except Error:
             return attempt
-        search = ask(variation.job, problem, variation.job.remaining)
+        search = ask(variation.job.exact(), problem, variation.job.remaining)
         if search.best is not None:
             values = np.concatenate([search.best[decision.name] for decision in decisions])
             values = np.where(np.isinf(variation.start), variation.start, values)

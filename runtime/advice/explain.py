@@ -9,10 +9,11 @@ import numpy as np
 
 from iotplan.runtime.advice.binding import binding
 from iotplan.runtime.advice.conflict import Conflict
-from iotplan.runtime.advice.oracle import ask, until_interrupted
-from iotplan.runtime.core.check import Violation, check
+from iotplan.runtime.advice.oracle import ask, differs, until_interrupted
+from iotplan.runtime.core.check import check
 from iotplan.runtime.core.result import Result
 from iotplan.runtime.jobs.job import Job
+from iotplan.runtime.output.wording import in_words
 
 _SHARE_FOR_SOLVING = 0.6
 _SHORT_SECONDS = (1.0, 5.0)
@@ -53,20 +54,33 @@ def _price_constraints(result: Result, job: Job) -> None:
     leave a little to spare, as a budget does."""
     problem = result.problem
     assert result.point is not None and result.binding is not None
-    if result.status != "optimal":
+    if not problem.objectives:
         return
-    objective, value = problem.objectives[0], check(problem, result.point).objectives[0]
+    if not result.bounds or not np.isfinite(result.bounds[0]):
+        result.notes.append("nothing is proven of the objective, so no constraint was priced")
+        return
+    # Only a plan that beats the bound is known to owe its gain to the missing constraint.
+    objective, bound = problem.objectives[0], result.bounds[0]
     written = [constraint for constraint in problem.constraints if not constraint.requirement]
+    unsettled = []
     for done, constraint in enumerate(written):
         others = [other for other in problem.constraints if other is not constraint]
         looser = replace(problem, constraints=others, objectives=[objective])
         seconds = min(job.remaining / (len(written) - done), 1 + 2 * result.seconds["solve"])
-        search = ask(job, looser, seconds)
-        reach = -objective.sign * np.inf if search.status == "unbounded" else search.value
-        if objective.sign * (value - reach) > 1e-5 * abs(value):
-            result.without[constraint.name] = float(objective.type.unit.from_base(reach))
-            if search.best is not None and all(
-                b.constraint is not constraint for b in result.binding
-            ):
-                broken = check(problem, search.best).violations
-                result.binding += [Violation.of(constraint, v.instances) for v in broken[:1]]
+        search = ask(job.exact(), looser, seconds, start=result.point)
+        unsettled += [] if search.settled else [f"`{constraint.name}`"]
+        if search.status == "unbounded":
+            result.without[constraint.name] = -objective.sign * np.inf
+        elif search.best is not None and objective.sign * (bound - search.value) > 0:
+            verdict = check(problem, search.best)
+            if not verdict.violations or not differs(bound, search.value):
+                continue
+            result.without[constraint.name] = float(objective.type.unit.from_base(search.value))
+            if all(tight.constraint is not constraint for tight in result.binding):
+                result.limiting.append(verdict.violations[0])
+    if unsettled:
+        result.out_of_time = True
+        result.notes.append(
+            f"the time ran out while solving without {in_words(unsettled)}, "
+            "so more may be gained there than is shown"
+        )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -9,17 +10,25 @@ from dataclasses import replace
 import numpy as np
 
 from iotplan.compiler.analysis.reach import reached
+from iotplan.compiler.ir.nodes import Point
 from iotplan.compiler.ir.problem import Problem
 from iotplan.compiler.ir.rewrite import fix
+from iotplan.runtime.core.result import NEGLIGIBLE_GAP
 from iotplan.runtime.core.search import Search
 from iotplan.runtime.core.supervise import supervise
 from iotplan.runtime.jobs.job import Job
 from iotplan.runtime.strategy.auto import run_best
 from iotplan.runtime.strategy.heuristics import Solve
 
+INTERRUPTED = "the search was interrupted"
 
-def ask(job: Job, problem: Problem, seconds: float, run: Solve = run_best) -> Search:
+
+def ask(
+    job: Job, problem: Problem, seconds: float, run: Solve = run_best, start: Point | None = None
+) -> Search:
     search = Search(problem, job.within(seconds).settings)
+    if start is not None:
+        search.offer(start)
     if search.remaining:
         supervise(run, search)
     return search
@@ -29,6 +38,11 @@ def has_plan(job: Job, problem: Problem, seconds: float, run: Solve = run_best) 
     """None if the time did not do to tell."""
     search = ask(job, replace(problem, objectives=[]), seconds, run)
     return None if search.status == "unknown" else search.best is not None
+
+
+def differs(a: float, b: float) -> bool:
+    """Whether two values of an objective are further apart than the proof of an optimum reaches."""
+    return not math.isclose(a, b, rel_tol=2 * NEGLIGIBLE_GAP, abs_tol=1e-300)
 
 
 def only_what_matters(problem: Problem) -> Problem:
@@ -50,4 +64,4 @@ def until_interrupted(job: Job, notes: list[str]) -> Iterator[None]:
     except KeyboardInterrupt:
         if not job.survive_interrupt:
             raise
-        notes.append("the search was interrupted")
+        notes.append(INTERRUPTED)

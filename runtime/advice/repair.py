@@ -13,7 +13,7 @@ from iotplan.dsl.model import Member
 from iotplan.runtime.advice.bisection import smaller_changes
 from iotplan.runtime.advice.elastic import Attempt, least_change
 from iotplan.runtime.advice.explain import add_conflict
-from iotplan.runtime.advice.oracle import until_interrupted
+from iotplan.runtime.advice.oracle import INTERRUPTED, until_interrupted
 from iotplan.runtime.advice.variation import Variation, can_vary
 from iotplan.runtime.core.result import Result
 from iotplan.runtime.jobs.inputs import OutOfTime, find_param, members_by_path
@@ -30,6 +30,8 @@ _SHARE_FOR_PROOF = 0.3
 class _Repair:
     variation: Variation
     attempt: Attempt
+    finished: bool = False
+    """Whether the search tried all that it meant to, and each trial had an answer."""
 
     @property
     def cost(self) -> float:
@@ -47,6 +49,7 @@ def repair(job: Job, names: Sequence[str]) -> Result:
     if result.changes is not None or not result.problem.fields:
         return result
     repairs: list[_Repair] = []
+    finished, doubtful = False, result.status != "infeasible"
     with until_interrupted(job, result.notes):
         groups = [members] if members else [[member] for member in _suspects(result, job)]
         searching = job.within(_SHARE_FOR_SEARCH * job.remaining)
@@ -54,8 +57,17 @@ def repair(job: Job, names: Sequence[str]) -> Result:
             own = searching.within(searching.remaining / (len(groups) - done))
             repairs.append(_Repair(Variation(own, result.problem, group), Attempt()))
             _search(repairs[-1], job)
+        finished = all(each.finished for each in repairs)
     found = sorted((r for r in repairs if r.attempt.values is not None), key=lambda r: r.cost)
-    result = _repaired(found, job, alone=bool(members)) or _unrepaired(result, repairs, job)
+    if found:
+        result = _repaired(result, found, job, alone=bool(members))
+    else:
+        result = _unrepaired(result, repairs, job, finished)
+    if found and doubtful and not result.minimal:
+        result.notes.append("it is not proven that the model has no plan as it stands")
+    if not finished and INTERRUPTED not in result.notes:
+        result.out_of_time = True
+        result.notes.append("the time ran out before the search for a change was complete")
     result.seconds["repair"] = time.monotonic() - began - sum(result.seconds.values())
     return result
 
@@ -73,6 +85,7 @@ def _search(repair: _Repair, job: Job) -> None:
     """Keeps its best in `repair` as it goes."""
     variation, best = repair.variation, None
     if not len(variation.start):
+        repair.finished = True
         return
     # Checking the rounded values is not to be cut short by this search's share of the time.
     unhurried = replace(variation, job=job)
@@ -87,27 +100,27 @@ def _search(repair: _Repair, job: Job) -> None:
         ):
             repair.attempt = Attempt(best, attempt.least)
     if repair.attempt.least or repair.attempt.hopeless:
+        repair.finished = True
         return
     with suppress(OutOfTime):
         for values in smaller_changes(variation):
             if repair.attempt.values is None or variation.cost(values) < repair.cost:
                 repair.attempt = Attempt(values)
+        repair.finished = not variation.was_hurried
     if repair.attempt.values is not None and repair.attempt.values is not best:
         with suppress(OutOfTime):
             tidy = unhurried.presentable(repair.attempt.values)
             repair.attempt = repair.attempt if tidy is None else Attempt(tidy)
 
 
-def _repaired(found: list[_Repair], job: Job, alone: bool) -> Result | None:
-    if not found:
-        return None
+def _repaired(before: Result, found: list[_Repair], job: Job, alone: bool) -> Result:
     values: list[Floats] = [r.attempt.values for r in found if r.attempt.values is not None]
     changes = [r.variation.changes(own) for r, own in zip(found, values, strict=True)]
     try:
-        problem = replace(found[0].variation, job=job).ground(values[0])
+        result = job.solve(problem=replace(found[0].variation, job=job).ground(values[0]))
     except OutOfTime:
-        return None
-    result = job.solve(problem=problem)
+        result = Result(before.problem, "unknown", before.solver, out_of_time=True)
+    result.notes += [note for note in before.notes if note == INTERRUPTED]
     result.changes, result.alternatives = changes[0], changes[1:]
     result.minimal = alone and found[0].attempt.least
     if alone and not result.minimal:
@@ -115,10 +128,12 @@ def _repaired(found: list[_Repair], job: Job, alone: bool) -> Result | None:
     return result
 
 
-def _unrepaired(result: Result, repairs: list[_Repair], job: Job) -> Result:
+def _unrepaired(result: Result, repairs: list[_Repair], job: Job, finished: bool) -> Result:
     names = ", ".join(f"`{m.path}`" for repair in repairs for m in repair.variation.members)
     hopeless = [repair.attempt.hopeless for repair in repairs]
-    if not repairs:
+    if not finished:
+        result.notes.append("no change has been found yet, but one may exist")
+    elif not repairs:
         result.notes.append("no param that is a number takes part in the conflict")
     elif all(hopeless):
         result.notes.append(f"no change to {names} helps, up to a million times the value")

@@ -29,7 +29,8 @@ class Variation:
     job: Job
     problem: Problem
     members: list[Member]
-    _tried: dict[bytes, bool] = field(default_factory=dict)
+    _tried: dict[bytes, bool | None] = field(default_factory=dict)
+    """Whether there is a plan at some values; None if the time did not do to tell."""
 
     def __post_init__(self) -> None:
         own = [self._current(member) for member in self.members]
@@ -51,6 +52,11 @@ class Variation:
         """Whether a column is read by its own table's filter. Only the rows that pass are varied,
         so nothing is proven about changes that would add or drop a row."""
         return any(member.table and member in all_read([member.table]) for member in self.members)
+
+    @property
+    def was_hurried(self) -> bool:
+        """Whether a trial ended with neither a plan nor a proof that there is none."""
+        return None in self._tried.values()
 
     def relative(self, values: Floats) -> Floats:
         with np.errstate(invalid="ignore"):
@@ -84,10 +90,10 @@ class Variation:
         if (key := values.tobytes()) not in self._tried:
             seconds = _SHARE_FOR_A_TRIAL * self.job.remaining
             try:
-                self._tried[key] = bool(has_plan(self.job, self.ground(values), seconds, run_auto))
+                self._tried[key] = has_plan(self.job, self.ground(values), seconds, run_auto)
             except Error:
                 self._tried[key] = False
-        return self._tried[key]
+        return bool(self._tried[key])
 
     def presentable(self, values: Floats) -> Floats | None:
         """The shortest numbers near these that give a plan when the user types them in."""

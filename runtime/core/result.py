@@ -15,6 +15,9 @@ from iotplan.runtime.core.check import Violation, check
 from iotplan.runtime.core.listing import Values, list_values
 from iotplan.runtime.core.search import Status
 
+NEGLIGIBLE_GAP = 1e-6
+"""A plan this near to its bound is called the best."""
+
 
 @dataclass(frozen=True)
 class ObjectiveValue:
@@ -55,12 +58,31 @@ class Result:
     """Whether the conflict, or the repair, is proven to be the least."""
     binding: list[Violation] | None = None
     """Constraints and bounds that the plan meets with nothing to spare."""
+    limiting: list[Violation] = field(default_factory=list)
+    """Constraints that leave something to spare and yet rule out a better plan, as a budget may."""
     without: dict[str, float] = field(default_factory=dict)
     """What the first objective would reach without a constraint, where that is better."""
     changes: list[Change] | None = None
     alternatives: list[list[Change]] = field(default_factory=list)
     """Other repairs, the least first."""
     front: list[Result] | None = None
+    gap: float = NEGLIGIBLE_GAP
+    """How far from its bound an objective was allowed to be, for the status `optimal`."""
+    out_of_time: bool = False
+    """Whether the time limit ended a search that had more to find."""
+
+    @property
+    def is_best(self) -> bool:
+        """Whether no plan is better. Under a loose `gap`, `optimal` says less than that."""
+        return self.status == "optimal" and all(map(self.is_proven, range(len(self.objectives))))
+
+    def is_proven(self, rank: int) -> bool:
+        """Whether this objective cannot be bettered without doing worse in one above it."""
+        # An objective gets a bound only once all those above it are within the gap.
+        within_gap = self.status == "optimal" or rank + 1 < len(self.bounds)
+        objective = self.objectives[rank]
+        met = objective.value is not None and objective.value == objective.bound
+        return met or (within_gap and self.gap <= NEGLIGIBLE_GAP)
 
     @cached_property
     def values(self) -> Values:

@@ -15,7 +15,7 @@ from iotplan.compiler.ir.problem import Problem
 from iotplan.dsl.errors import Error
 from iotplan.dsl.model import Deployment, Type
 from iotplan.dsl.units import parse_unit
-from iotplan.runtime.core.result import Result
+from iotplan.runtime.core.result import NEGLIGIBLE_GAP, Result
 from iotplan.runtime.core.search import Search, Settings, available_cores
 from iotplan.runtime.data import read_setting
 from iotplan.runtime.jobs.inputs import Given, OutOfTime
@@ -47,6 +47,11 @@ class Job:
         """The same, with no more than this much time."""
         deadline = min(self.settings.deadline, time.monotonic() + seconds)
         return replace(self, settings=replace(self.settings, deadline=deadline))
+
+    def exact(self) -> Job:
+        """The same, for a question whose answer must be the best whatever gap the user allows."""
+        gap = min(self.settings.gap, NEGLIGIBLE_GAP)
+        return replace(self, settings=replace(self.settings, gap=gap))
 
     def ground(self, adjust: Adjust | None = None) -> Problem:
         """Raises `OutOfTime` at the deadline."""
@@ -89,7 +94,10 @@ class Job:
     def _unanswered(self, why: str, began: float) -> Result:
         nothing = Problem(self.deployment, Naming(), [], [], [], {}, {}, [], lambda *_: [])
         seconds = {"compile": time.monotonic() - began, "solve": 0.0}
-        return Result(nothing, "unknown", self.solver, notes=[why], seconds=seconds)
+        late = not self.remaining
+        return Result(
+            nothing, "unknown", self.solver, notes=[why], seconds=seconds, out_of_time=late
+        )
 
 
 def make_settings(

@@ -73,6 +73,11 @@ def violations_json(violations: list[Violation]) -> list[dict[str, Any]]:
     ]
 
 
+def binding_json(result: Result) -> list[dict[str, Any]]:
+    roomy = [{**entry, "spare": True} for entry in violations_json(result.limiting)]
+    return [*violations_json(result.binding or []), *roomy]
+
+
 def changes_json(changes: list[Change]) -> list[dict[str, Any]]:
     return [
         {"name": c.name, "index": c.index, "from": c.before, "to": c.after, "unit": c.unit}
@@ -83,11 +88,12 @@ def changes_json(changes: list[Change]) -> list[dict[str, Any]]:
 def _advice(result: Result) -> dict[str, Any]:
     advice = {
         "conflict": violations_json(result.conflict) or None,
-        "binding": None if result.binding is None else violations_json(result.binding),
+        "binding": None if result.binding is None else binding_json(result),
         "without": result.without or None,
         "changes": None if result.changes is None else changes_json(result.changes),
         "alternatives": [*map(changes_json, result.alternatives)] or None,
         "minimal": result.minimal,
+        "out_of_time": result.out_of_time or None,
         "front": result.front and [json.loads("".join(json_chunks(r))) for r in result.front],
     }
     return {name: value for name, value in advice.items() if value is not None}

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -13,24 +12,19 @@ from iotplan.compiler.ir.problem import Problem
 from iotplan.runtime.core.check import Violation
 from iotplan.runtime.core.listing import Listing, Series
 from iotplan.runtime.core.result import Change, ObjectiveValue, Result
+from iotplan.runtime.output.verdict import NOTHING_TO_SPARE, ROOM_TO_SPARE, gap_of, meaning
+from iotplan.runtime.output.wording import format_cell as format_cell
+from iotplan.runtime.output.wording import format_table as format_table
+from iotplan.runtime.output.wording import printable
 
 _ROWS_SHOWN = 24
 _INSTANCES_SHOWN = 5
-_CELL_WIDTH = 40
-
-MEANINGS = {
-    "optimal": "this plan is proven to be the best",
-    "feasible": "this plan meets every constraint",
-    "infeasible": "it is proven that no plan meets every constraint",
-    "unbounded": "the objective can be improved without end",
-    "unknown": "there is no plan and no proof yet",
-}
 
 
 def format_result(result: Result, with_values: bool = True) -> str:
     seconds = sum(result.seconds.values())
     name, status = result.problem.deployment.name, result.status
-    lines = [f"{name}: {status} ({result.solver}, {seconds:.2f} s): {MEANINGS[status]}"]
+    lines = [f"{name}: {status} ({result.solver}, {seconds:.2f} s): {meaning(result)}"]
     lines += filter(None, (format_objective(o, status) for o in result.objectives))
     blocks = ["\n".join(lines), *("\n".join(block) for block in _advice(result))]
     if not with_values or result.front:
@@ -59,7 +53,7 @@ def format_objective(objective: ObjectiveValue, status: str) -> str:
         return text
     if bound is None:
         return f"{text} (a better plan may exist)"
-    gap = f", gap {100 * abs(value - bound) / abs(value):.3g} %" if value else ""
+    gap = f", gap {percent}" if (percent := gap_of(objective)) else ""
     return f"{text} (bound {amount(bound)}{gap})"
 
 
@@ -69,7 +63,7 @@ def format_change(change: Change) -> str:
     before, after = (
         f"{format_cell(v)} {change.unit}".rstrip() for v in (change.before, change.after)
     )
-    return _printable(f"{verb} {name} from {before} to {after} ({100 * change.relative:.3g} %)")
+    return printable(f"{verb} {name} from {before} to {after} ({100 * change.relative:.3g} %)")
 
 
 def format_violations(
@@ -85,7 +79,7 @@ def format_violations(
             facts = facts_of(problem, violation, instance)
             row = violation.index.spell(violation.name, instance) if violation.index.keys else ""
             if row or facts:
-                yield "    " + _printable(": ".join(filter(None, [row, ", ".join(facts)])))
+                yield "    " + printable(": ".join(filter(None, [row, ", ".join(facts)])))
         if len(violation.instances) > shown:
             yield f"    and {len(violation.instances) - shown:,} more"
 
@@ -102,24 +96,6 @@ def facts_of(problem: Problem, violation: Violation, instance: int) -> list[str]
     return [f"{'at least' if violation.side == 'lower' else 'at most'} {said}"]
 
 
-def format_cell(value: Any) -> str:
-    if isinstance(value, bool):
-        return str(value).lower()
-    if isinstance(value, float):
-        return f"{value:.10g}" if 1e6 <= abs(value) < 1e10 else f"{value:.7g}"
-    text = f"[{', '.join(map(format_cell, value))}]" if isinstance(value, list) else str(value)
-    return _printable(text if len(text) <= _CELL_WIDTH else text[: _CELL_WIDTH - 3] + "...")
-
-
-def format_table(rows: Sequence[Sequence[str]], numeric: Sequence[bool] = ()) -> list[str]:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    aligns = [">" if right else "<" for right in numeric] or ["<"] * len(widths)
-    return [
-        "  ".join(f"{c:{a}{w}}" for c, a, w in zip(row, aligns, widths, strict=True)).rstrip()
-        for row in rows
-    ]
-
-
 def _advice(result: Result) -> Iterator[list[str]]:
     problem = result.problem
     if result.conflict:
@@ -130,7 +106,9 @@ def _advice(result: Result) -> Iterator[list[str]]:
             *format_violations(problem, result.conflict, shown),
         ]
     elif result.binding:
-        yield ["These hold with nothing to spare:", *format_violations(problem, result.binding)]
+        yield [f"{NOTHING_TO_SPARE}:", *format_violations(problem, result.binding)]
+    if result.limiting:
+        yield [f"{ROOM_TO_SPARE}:", *format_violations(problem, result.limiting)]
     if result.without:
         unit = result.objectives[0].unit
         rows = [[f"  {n}", f"{format_cell(v)} {unit}"] for n, v in result.without.items()]
@@ -149,11 +127,6 @@ def _advice(result: Result) -> Iterator[list[str]]:
         rows = [[format_cell(o.value) for o in point.objectives] for point in result.front]
         lines = format_table([names, *rows], [True] * len(names))
         yield [f"The front has {len(rows)} plans; --json gives them whole:", *lines]
-
-
-def _printable(text: str) -> str:
-    """A user's text must not steer the terminal."""
-    return "".join(c if c.isprintable() else " " for c in text)
 
 
 def _listing(listing: Listing) -> list[str]:

@@ -14,8 +14,10 @@ from pygments.util import ClassNotFound
 from iotplan.runtime.advice.binding import binding
 from iotplan.runtime.core.check import Violation
 from iotplan.runtime.core.listing import is_shown
-from iotplan.runtime.core.result import ObjectiveValue, Result
-from iotplan.runtime.output.terminal import MEANINGS, facts_of, format_cell, format_change
+from iotplan.runtime.core.result import Result
+from iotplan.runtime.output.terminal import facts_of, format_change
+from iotplan.runtime.output.verdict import NOTHING_TO_SPARE, ROOM_TO_SPARE, verdict
+from iotplan.runtime.output.wording import format_amount
 from iotplan.runtime.report.canvas import with_unit
 from iotplan.runtime.report.charts import charts
 from iotplan.runtime.report.tables import listing_html, table_html
@@ -51,7 +53,7 @@ def result_page(result: Result) -> str:
     badge = f'<span class="status {result.status}">{result.status}</span>'
     parts = [
         f"<header><h1>{escape(name)} {badge}</h1>",
-        f'<p class="verdict">{escape(_verdict(result))}</p>{_cards(result)}</header>',
+        f'<p class="verdict">{escape(verdict(result))}</p>{_cards(result)}</header>',
         *_advice(result),
         section("The plan", *(chart.html() for chart in charts(result))),
         section("Tables", *_tables(result, live=True)),
@@ -65,9 +67,9 @@ def result_page(result: Result) -> str:
 def notebook_html(result: Result) -> str:
     """No script and no style of its own, so that it takes the notebook's look."""
     name = escape(result.problem.deployment.name)
-    verdict = f"<p><b>{name}: {result.status}.</b> {escape(_verdict(result))}</p>"
+    said = f"<p><b>{name}: {result.status}.</b> {escape(verdict(result))}</p>"
     conflict = _violations(result, result.conflict, live=False)
-    return "".join([verdict, conflict, *_tables(result, live=False)])
+    return "".join([said, conflict, *_tables(result, live=False)])
 
 
 def sources(files: dict[str, str]) -> Iterator[str]:
@@ -87,46 +89,15 @@ def _details(title: str, remark: str, body: str, opened: bool) -> str:
     return f"<details{' open' * opened}>{summary}{body}</details>"
 
 
-def _amount(value: float | None, unit: str) -> str:
-    if isinstance(value, int | float) and not isinstance(value, bool) and 1e4 <= abs(value) < 1e15:
-        return f"{value:,.2f}".rstrip("0").rstrip(".") + f" {unit}".rstrip()
-    return f"{f'{value:.5g}' if isinstance(value, float) else format_cell(value)} {unit}".rstrip()
-
-
-def _verdict(result: Result) -> str:
-    sentences = [MEANINGS[result.status].capitalize() + "."]
-    for objective in result.objectives if result.point is not None else ():
-        name = (objective.name or "").replace("_", " ")
-        best = "as low" if objective.sense == "minimize" else "as high"
-        value = f"Its {name} is" if objective.name else "The objective is"
-        value += f" {_amount(objective.value, objective.unit)}"
-        sentences.append(f"{value}, {_gap(objective, best, result.status == 'optimal')}.")
-    return " ".join(sentences)
-
-
-def _gap(objective: ObjectiveValue, best: str, optimal: bool) -> str:
-    value, bound = objective.value, objective.bound
-    if value is None or bound is None:
-        return f"{best} as it can be" if optimal else "and a better plan may exist"
-    if abs(value - bound) <= 1e-6 * abs(value):
-        return f"{best} as it can be"
-    share = (
-        f", so it is within {100 * abs(value - bound) / abs(value):.2g} % of the best"
-        if value
-        else ""
-    )
-    return f"and no plan can do better than {_amount(bound, objective.unit)}{share}"
-
-
 def _cards(result: Result) -> str:
     named = {objective.name for objective in result.objectives}
     cards = [
-        ("objective", f"{o.sense} {o.name or ''}", _amount(o.value, o.unit))
+        ("objective", f"{o.sense} {o.name or ''}", format_amount(o.value, o.unit))
         for o in result.objectives
         if o.value is not None
     ]
     cards += [
-        ("", name, _amount(series.values[0], series.unit))
+        ("", name, format_amount(series.values[0], series.unit))
         for name, series in result.values.scalars.items()
         if series.role != "param" and name not in named and not series.layout
     ]
@@ -155,8 +126,12 @@ def _binding(result: Result) -> str:
         return ""
     tight = result.binding or binding(result.problem, result.point)
     shown = [each for each in tight if is_shown(each.name)]
-    intro = "<p>The plan meets these with nothing to spare.</p>" * bool(shown)
-    return section("What binds", intro, _violations(result, shown, most=5))
+    parts = [
+        f"<p>{heading}.</p>{_violations(result, members, most=5)}"
+        for heading, members in ((NOTHING_TO_SPARE, shown), (ROOM_TO_SPARE, result.limiting))
+        if members
+    ]
+    return section("What binds", *parts)
 
 
 def _violations(

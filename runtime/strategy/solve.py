@@ -23,6 +23,8 @@ from iotplan.runtime.strategy import auto, dispatch
 from iotplan.runtime.strategy.heuristics import Solve, complete, run_heuristic
 
 _SHARE_OF_HIGHER_RANK = 0.85
+_LAST_MOMENT = 0.05
+"""A solver that keeps its own clock may stop this many seconds before the deadline."""
 
 
 def solver_names() -> list[str]:
@@ -59,7 +61,7 @@ def solve(
     began, run = time.monotonic(), strategy(solver)
     _check_options(problem, settings)
     result = Result(problem, "unknown", solver, notes=[n.message for n in problem.notices])
-    result.conflict = contradictions(problem)
+    result.gap, result.conflict = settings.gap, contradictions(problem)
     if result.conflict:
         result.status = "infeasible"
     else:
@@ -116,6 +118,7 @@ def _record(result: Result, search: Search, proven_above: bool, last: bool) -> N
             f"{search.problem.objectives[0].name or 'the objective'} is infinite in this plan"
         )
     result.point = search.best if search.best is not None else result.point
+    result.out_of_time |= not search.settled and search.remaining < _LAST_MOMENT
     result.solver = search.solver or result.solver
     faults = [f"a fault in iotplan, so no proof is claimed: {fault}" for fault in search.faults]
     result.notes = list(dict.fromkeys([*result.notes, *search.notes, *faults]))

@@ -94,3 +94,28 @@ def test_a_plan_lists_what_binds():
 def test_a_budget_binds_even_with_a_little_to_spare():
     plan = model("var n: int in 0..9\nconstraint budget: 3 * n <= 10\nmaximize n").explain()
     assert members(plan.binding) == {("budget",)}
+    assert plan.binding[0]["spare"] is True
+    assert "nothing to spare" not in str(plan) and "a little to spare" in str(plan)
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        "var n: int in 0..9\nconstraint c: 2000.0 * n <= 10000.05\nmaximize n",
+        "var n: int in 0..99\nconstraint c: n != 3\nminimize abs(n - 50)",
+        "var x: real in 0..1e9\nminimize abs(x - 500)",
+        "var x: real in 1.7e9 .. 1.7e9 + 1000\nminimize abs(x - 1.7e9 - 500)",
+    ],
+)
+def test_nothing_to_spare_is_said_only_when_true(body):
+    plan = model(body).explain()
+    assert plan.status == "optimal" and "nothing to spare" not in str(plan)
+
+
+def test_a_constraint_that_was_not_priced_in_time_is_named(monkeypatch):
+    monkeypatch.setattr("iotplan.runtime.advice.oracle.supervise", lambda *_: None)
+    plan = model("var n: int in 0..9\nconstraint budget: 3 * n <= 10\nmaximize n").explain()
+    assert (
+        plan.to_dict()["out_of_time"]
+        and "time ran out while solving without `budget`" in plan.notes[-1]
+    )

@@ -117,7 +117,7 @@ def test_nothing_is_proven_of_a_column_that_could_add_rows():
 def test_running_out_of_time_is_not_called_hopeless(monkeypatch):
     """Every side question ends without an answer, as when its share of the time is too short."""
     monkeypatch.setattr("iotplan.runtime.advice.oracle.supervise", lambda *_: None)
-    text = "deployment d { param most = 3\n var n: int in 5..9\n constraint n <= most }"
+    text = "deployment d { param most = 3\n var n: int in 5..9\n constraint c: n <= most }"
     plan = iotplan.loads(text).repair("most")
     notes = " ".join(plan.notes)
     assert "the time ran out" in notes and "one may exist" in notes and "helps" not in notes

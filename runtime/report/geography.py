@@ -17,6 +17,7 @@ from iotplan.dsl.model import Member, Table
 from iotplan.dsl.walk import loop_parts, walk
 from iotplan.runtime.core.result import Result
 from iotplan.runtime.jobs.inputs import members_by_path
+from iotplan.runtime.output.usage import Usage
 
 
 @dataclass
@@ -46,6 +47,7 @@ class Geography:
     def __init__(self, result: Result) -> None:
         assert result.point is not None
         self._result, self._point = result, result.point
+        self._usage = Usage(result)
         self._limits = dict(_distance_limits(result.problem.deployment))
         self._all: dict[Table, Layer] = {}
         for rows in result.problem.tables.values():
@@ -69,9 +71,8 @@ class Geography:
             table = listing.rows.table if listing.rows else None
             if table and table.hops and listing.size:
                 yield from self._paths(table)
-            for member in table.members.values() if table in self._all and table else ():
-                shown = member.name in listing.columns and member.role in ("var", "let")
-                if shown and member.type.table in self._all and self._node(member).decisions:
+            for member in self._usage.choices(table) if table in self._all and table else ():
+                if member.name in listing.columns and member.type.table in self._all:
                     yield self._choices(member)
 
     def _is_worth_drawing(self, layer: Layer) -> bool:
@@ -82,55 +83,42 @@ class Geography:
 
     def _layer(self, table: Table, first: Node, second: Node) -> Layer:
         points = np.column_stack([evaluate(axis, self._point) for axis in (first, second)])
-        switches = [m for m in self._columns(table, "var") if m.type.kind == "bool"]
-        chosen = np.any([self._values(m) != 0 for m in switches], axis=0) if switches else None
-        indices = [m for m in self._columns(table, "index") if m.type.kind in ("row", "text")]
+        chosen = self._usage.used(table)
+        indices = [m for m in self._usage.columns(table, "index") if m.type.kind in ("row", "text")]
         kinds = [m for m in indices if not self._is_place(m.type.table)]
         naming = self._result.problem.naming
-        groups = naming.labels(self._values(kinds[0]), kinds[0].type) if kinds else None
+        groups = naming.labels(self._usage.values(kinds[0]), kinds[0].type) if kinds else None
         placed = bool(first.decisions or second.decisions)
         return Layer(table, points, False, chosen, placed, self._ranges(table, len(points)), groups)
 
     def _ranges(self, table: Table, size: int) -> Floats | None:
         """What a distance is held to: a column, a column of a row that it names, or a param."""
-        columns = self._columns(table, "param", "let", "var", "index")
+        columns = self._usage.columns(table, "param", "let", "var", "index")
         for member in (member for member in columns if member in self._limits):
-            return self._values(member)
+            return self._usage.values(member)
         for member in columns:
             other = member.type.table
             for limit in (m for m in self._limits if other and m.table is other):
                 if limit.path in self._result.problem.fields and not self._is_place(other):
-                    return self._values(limit)[self._values(member).astype(np.int64)]
+                    return self._usage.values(limit)[self._usage.rows(member)]
         for limit, tables in self._limits.items():
             if table in tables and not limit.table and limit.path in self._result.problem.fields:
-                return np.full(size, self._values(limit)[0])
+                return np.full(size, self._usage.values(limit)[0])
         return None
 
     def _paths(self, flow: Table) -> Iterator[Links]:
-        hops = [flow.members[name] for name in flow.hops]
-        if not all(hop.type.table in self._all for hop in hops):
+        path = self._usage.path(flow)
+        if not all(table in self._all for table, _ in path):
             return
-        layers = [self._all[hop.type.table] for hop in hops if hop.type.table]
-        rows = [self._values(hop).astype(np.int64) for hop in hops]
-        amounts = [m for m in self._columns(flow, "var") if m.type.kind in ("bool", "int", "real")]
-        truths = [m for m in self._columns(flow, "let") if m.type.kind == "bool"]
-        amounts = amounts or [member for member in truths if self._node(member).decisions][:1]
-        ends = [
-            layer.chosen[at]
-            for layer, at in zip(layers, rows, strict=True)
-            if layer.chosen is not None
-        ]
-        used = np.all([np.ones(len(rows[0]), dtype=np.bool_), *ends], axis=0)
-        if amounts:
-            used = np.any([self._values(member) != 0 for member in amounts], axis=0)
-        stops = [layer.points[at[used]] for layer, at in zip(layers, rows, strict=True)]
+        used = self._usage.used(flow)
+        stops = [self._all[table].points[at if used is None else at[used]] for table, at in path]
         segments = np.concatenate([np.stack(hop, axis=1) for hop in pairwise(stops)])
-        yield Links(flow.name, segments, bool(amounts or ends))
+        yield Links(flow.name, segments, used is not None)
 
     def _choices(self, member: Member) -> Links:
         assert member.table and member.type.table
         source, target = self._all[member.table], self._all[member.type.table]
-        rows: Ints = self._values(member).astype(np.int64)
+        rows: Ints = self._usage.rows(member)
         segments = np.stack([source.points, target.points[rows]], axis=1)
         return Links(
             member.path, segments if source.chosen is None else segments[source.chosen], True
@@ -140,18 +128,6 @@ class Geography:
         with suppress(Error):
             return bool(table and self._result.problem.naming.rows[table].position())
         return False
-
-    def _columns(self, table: Table, *roles: str) -> list[Member]:
-        members = table.members.values()
-        return [m for m in members if m.role in roles and not m.loop and m.type.kind != "list"]
-
-    def _node(self, member: Member) -> Node:
-        node = self._result.problem.fields[member.path].value
-        assert isinstance(node, Node)
-        return node
-
-    def _values(self, member: Member) -> Floats:
-        return evaluate(self._node(member), self._point)
 
 
 def _distance_limits(deployment: model.Deployment) -> Iterator[tuple[Member, set[Table]]]:

@@ -5,10 +5,12 @@ Under `load <= 10`, the table of `1 / (11 - load)` stops short of its pole.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from typing import NamedTuple
 
 import numpy as np
 
+from iotplan.compiler.analysis.conjunctions import conjuncts
 from iotplan.compiler.evaluate.intervals import Intervals, bounds
 from iotplan.compiler.evaluate.propagate import Channels
 from iotplan.compiler.ir.arithmetic import TOLERANCE
@@ -43,40 +45,44 @@ class LimitedIntervals(Intervals):
 
 
 def stating_limits(problem: Problem) -> set[Node]:
-    """The constraints that state a limit, and their conjuncts."""
-    parts = (_conjuncts(constraint.node) for constraint in problem.constraints)
-    return {node for nodes in parts if any(map(_limits_in, nodes)) for node in nodes}
+    """The nodes that join a stated limit to its constraint, such as the `and` above it."""
+    limits = {limit.comparison for limit in _limits(problem)}
+    above: set[Node] = set()
+    for node in problem.nodes if limits else ():
+        if node.kind == "bool" and any(o in limits or o in above for o in node.operands):
+            above.add(node)
+    return above
+
+
+class _Limit(NamedTuple):
+    comparison: Node
+    side: int
+    """0 for a limit from below, and 1 for one from above."""
+    total: Node
+    instances: Ints
+    values: Floats
 
 
 def _stated_limits(problem: Problem) -> dict[Node, Floats]:
     """The least and the most of each total of finite decisions that is compared with data."""
     limits: dict[Node, Floats] = {}
-    for node in stating_limits(problem):
-        for side, total, at, values in _limits_in(node):
-            endless = np.array([[-np.inf], [np.inf]]).repeat(total.size, axis=1)
-            (np.fmax, np.fmin)[side].at(limits.setdefault(total, endless)[side], at, values)
+    for _, side, total, at, values in _limits(problem):
+        endless = np.array([[-np.inf], [np.inf]]).repeat(total.size, axis=1)
+        (np.fmax, np.fmin)[side].at(limits.setdefault(total, endless)[side], at, values)
     return limits
 
 
-def _conjuncts(node: Node) -> list[Node]:
-    found = [node]
-    for part in found:
-        if isinstance(part, Apply) and part.op == "and":
-            found += [arg for arg in part.args if arg not in found]
-    return found
-
-
-def _limits_in(node: Node) -> list[tuple[int, Node, Ints, Floats]]:
-    """The side (0 is below), the total, its instances and their limits."""
-    found = []
-    for side in range(2) if isinstance(node, Apply) and node.op == "le" else ():
-        limit, read = node.operands[side], node.operands[1 - side]
-        total = read.source if isinstance(read, Gather) else read
-        if isinstance(limit, Const) and _is_finite_total(total):
-            at = read.index if isinstance(read, Gather) else np.arange(read.size)
-            forgiven = TOLERANCE * np.nan_to_num(bounds(limit).magnitude, posinf=0.0)
-            found.append((side, total, at, limit.values + (forgiven if side else -forgiven)))
-    return found
+def _limits(problem: Problem) -> Iterator[_Limit]:
+    for constraint in problem.constraints:
+        for node, at, wanted in conjuncts(constraint.node):
+            for side in range(2) if wanted and isinstance(node, Apply) and node.op == "le" else ():
+                limit, read = node.operands[side], node.operands[1 - side]
+                total = read.source if isinstance(read, Gather) else read
+                if isinstance(limit, Const) and _is_finite_total(total):
+                    slack = TOLERANCE * np.nan_to_num(bounds(limit).magnitude, posinf=0.0)
+                    values = (limit.values + (slack if side else -slack))[at]
+                    instances = read.index[at] if isinstance(read, Gather) else at
+                    yield _Limit(node, side, total, instances, values)
 
 
 def _is_finite_total(node: Node) -> bool:

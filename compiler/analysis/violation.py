@@ -13,17 +13,18 @@ all that the language forgives, is said by the `truth` beside it.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from iotplan.compiler.analysis.conjunctions import conjuncts
+from iotplan.compiler.analysis.terms import Piece, extremes
 from iotplan.compiler.evaluate.intervals import bounds
 from iotplan.compiler.ir import build, segments
 from iotplan.compiler.ir.nodes import (
     Apply,
     Concat,
-    Const,
     Floats,
     Gather,
     Ints,
@@ -77,40 +78,12 @@ def conditions(truth: Node, scales: Mapping[Node, Floats]) -> list[Condition]:
 
 def pieces(objective: Objective) -> Node:
     """Values whose largest is to be minimized: several for a minimax, which is flat in most."""
-    found, waiting = [], [(objective.node, float(objective.sign))]
-    while waiting:
-        node, factor = waiting.pop()
-        extreme = "max" if factor > 0 else "min"
-        if isinstance(node, Reduce) and node.op == extreme:
-            waiting.append((node.source, factor))
-        elif isinstance(node, Apply) and node.op == extreme:
-            waiting += [(arg, factor) for arg in node.args]
-        elif isinstance(node, Apply) and node.op == "neg":
-            waiting.append((node.args[0], -factor))
-        else:
-            found.append(build.apply("mul", node, factor))
-    return build.concat(found)
-
-
-def conjuncts(truth: Node) -> Iterator[tuple[Node, Ints, bool]]:
-    """The nodes, and their instances, that must all be true, or all false, for this to hold."""
-    waiting: list[tuple[Node, Ints, bool]] = [(truth, np.arange(truth.size), True)]
-    while waiting:
-        node, at, wanted = waiting.pop()
-        if not len(at) or (isinstance(node, Const) and (node.values[at] == wanted).all()):
-            continue
-        if isinstance(node, Gather):
-            waiting.append((node.source, segments.distinct(node.index[at]), wanted))
-        elif isinstance(node, Concat):
-            waiting += [(part, own, wanted) for part, _, own in node.split(at)]
-        elif isinstance(node, Apply) and node.op == "not":
-            waiting.append((node.args[0], at, not wanted))
-        elif isinstance(node, Apply) and node.op == ("and" if wanted else "or"):
-            waiting += [(arg, at, wanted) for arg in node.args]
-        elif isinstance(node, Reduce) and node.op == ("all" if wanted else "any"):
-            waiting.append((node.source, segments.select(node.offsets, at)[0], wanted))
-        else:
-            yield node, at, wanted
+    node, sign = objective.node, float(objective.sign)
+    while isinstance(node, Apply) and node.op == "neg":
+        node, sign = node.args[0], -sign
+    found = extremes(Piece.of(node), "max" if sign > 0 else "min")
+    values = build.concat([build.gather(piece.node, piece.instances) for piece in found])
+    return build.apply("mul", values, sign)
 
 
 def _never_equal(node: Apply) -> bool:

@@ -5,9 +5,9 @@ from __future__ import annotations
 from functools import cached_property
 from typing import TYPE_CHECKING
 
+from iotplan.compiler.dp.goal import goal_of
 from iotplan.compiler.dp.indeterminate import refuse_indeterminate
 from iotplan.compiler.dp.orders import arrange
-from iotplan.compiler.dp.terms import goal_of
 from iotplan.compiler.ir.nodes import Floats, Ints, Node
 from iotplan.compiler.ir.problem import Problem
 

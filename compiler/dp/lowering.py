@@ -15,9 +15,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from iotplan.compiler.analysis.terms import Piece
 from iotplan.compiler.dp.chain import Chain
 from iotplan.compiler.dp.expr import Expr, Group, Operation, State, Table, fold, number, operate
-from iotplan.compiler.dp.terms import Piece
 from iotplan.compiler.evaluate.evaluator import Evaluator
 from iotplan.compiler.evaluate.externs import Invocation
 from iotplan.compiler.ir import arithmetic, build, segments

@@ -10,8 +10,8 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from iotplan.compiler.analysis.terms import Piece
 from iotplan.compiler.dp.states import States
-from iotplan.compiler.dp.terms import Piece
 from iotplan.compiler.dp.timeline import Timeline
 from iotplan.compiler.ir.nodes import Const, Decision, Floats
 from iotplan.compiler.ir.problem import Problem

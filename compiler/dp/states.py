@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from iotplan.compiler.dp.terms import Piece
+from iotplan.compiler.analysis.terms import Piece
 from iotplan.compiler.dp.timeline import Timeline, reads
 from iotplan.compiler.ir import segments
 from iotplan.compiler.ir.nodes import Carry, Concat, Const, Gather, Ints, Mask, Node, Reduce

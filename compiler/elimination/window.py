@@ -19,7 +19,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from iotplan.compiler.dp.terms import goal_of
+from iotplan.compiler.dp.goal import goal_of
 from iotplan.compiler.elimination.cells import Cells, Optima
 from iotplan.compiler.evaluate.evaluator import Evaluator, evaluator_of
 from iotplan.compiler.evaluate.intervals import Intervals

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from iotplan.compiler.analysis.terms import LinearForms
 from iotplan.compiler.ir import segments
 from iotplan.compiler.ir.arithmetic import NOISE
 from iotplan.compiler.ir.nodes import Floats, Ints, Mask
@@ -41,6 +42,13 @@ class Affine:
         return Affine(
             np.arange(size + 1), columns, np.full(size, weights, dtype=np.float64), zeros, zeros
         )
+
+    @staticmethod
+    def of_terms(forms: LinearForms) -> Affine:
+        owners, columns, weights, constants = forms
+        offsets = segments.offsets_of(np.bincount(owners, minlength=len(constants)))
+        whole = Affine(offsets, columns, weights, constants, np.abs(constants))
+        return whole.keep_terms(weights != 0)
 
     @staticmethod
     def of_literals(columns: Ints, negated: Mask) -> Affine:

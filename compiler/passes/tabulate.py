@@ -73,7 +73,7 @@ def _choose(nodes: list[Node], supports: Supports, limiting: set[Node]) -> set[N
     tabled: dict[Node, float] = {}
     for node in nodes:
         # A table that ends at a limit could not state that limit.
-        if node not in supports.own or (node in limiting and getattr(node, "op", "") == "and"):
+        if node not in supports.own or node in limiting:
             continue
         count = float(supports.combinations(supports.own[node]).max())
         below = [tabled[o] for o in node.operands if o in tabled and o not in supports.atoms]

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from iotplan.compiler.analysis.terms import Piece
 from iotplan.compiler.dp.chain import Chain
-from iotplan.compiler.dp.terms import Piece
 from iotplan.compiler.evaluate.evaluator import evaluate
 from iotplan.compiler.ir.nodes import Apply, Carry, Const, Floats, Gather, Mask, Node
 from iotplan.dsl.errors import Place, Refusal

@@ -7,14 +7,13 @@ and what that leaves over is worked off in whole steps, and by the continuous de
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 from numpy.random import Generator
 
-from iotplan.compiler.analysis.violation import conjuncts
-from iotplan.compiler.ir import segments
-from iotplan.compiler.ir.nodes import Apply, Concat, Const, Floats, Gather, Mask, Node, Reduce, walk
+from iotplan.compiler.analysis.conjunctions import conjuncts
+from iotplan.compiler.analysis.terms import Piece, linear_forms
+from iotplan.compiler.ir import build, segments
+from iotplan.compiler.ir.nodes import Apply, Floats, Mask
 from iotplan.compiler.ir.problem import Problem
 from iotplan.compiler.linear.affine import Affine
 
@@ -114,60 +113,16 @@ def linear_equations(
     problem: Problem, lower: Floats, upper: Floats, whole: Mask
 ) -> Equations | None:
     """Those that must always hold, over the decisions laid end to end."""
-    equalities = [
-        (node, at)
+    sides = [
+        linear_forms(Piece.of(build.apply("sub", *node.args), at), problem.decisions)
         for constraint in problem.constraints
         for node, at, wanted in conjuncts(constraint.node)
         if isinstance(node, Apply) and node.op == "eq" and wanted
     ]
-    forms: dict[Node, Affine] = {}
-    start = 0
-    for decision in problem.decisions:
-        forms[decision] = Affine.of_columns(start + np.arange(decision.size))
-        start += decision.size
-    with np.errstate(all="ignore"):
-        for node in walk(arg for equality, _ in equalities for arg in equality.args):
-            if node not in forms:
-                forms[node] = _form(node, [forms[operand] for operand in node.operands])
-        sides = [(forms[node.args[0]] - forms[node.args[1]]).take(at) for node, at in equalities]
-        found = Affine.stack(sides).merged()
-        usable = np.isfinite(found.constant + found.total(found.weights)) & (found.counts > 0)
+    found = Affine.stack([Affine.of_terms(forms) for forms in sides]).merged()
+    usable = np.isfinite(found.constant) & (found.counts > 0)
     kept = found.take(np.flatnonzero(usable))
     return Equations(kept, lower, upper, whole) if len(kept) else None
-
-
-def _form(node: Node, operands: list[Affine]) -> Affine:
-    """An instance that is not affine gets the constant NaN, which spreads to all that read it."""
-    match node, operands:
-        case Const(), _:
-            return Affine.of_constants(node.values)
-        case Gather(), [source]:
-            return source.take(node.index)
-        case Concat(), _:
-            return Affine.stack(operands)
-        case Reduce(op="sum"), [items]:
-            return items.sums(node.offsets)
-        case Apply(op="neg"), [a]:
-            return -a
-        case Apply(op="not"), [a]:
-            return a.complement()
-        case Apply(op="add" | "sub"), [a, b]:
-            return (a + b if node.op == "add" else a - b).merged()
-        case Apply(op="mul"), [a, b]:
-            return _scaled(a, _number(b)) if len(a.columns) else _scaled(b, _number(a))
-        case Apply(op="div"), [a, b]:
-            return _scaled(a, 1 / _number(b))
-        case Apply(op="if"), [condition, a, b]:
-            return _scaled(condition, _number(a) - _number(b)) + _number(b)
-    return Affine.of_constants(np.full(node.size, np.nan))
-
-
-def _number(forms: Affine) -> Floats:
-    return np.where(forms.counts == 0, forms.constant, np.nan)
-
-
-def _scaled(forms: Affine, factors: Floats) -> Affine:
-    return replace(forms * factors, constant=forms.constant * factors)
 
 
 def _ratio(above: Floats, below: Floats) -> Floats:

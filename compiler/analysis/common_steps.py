@@ -25,11 +25,11 @@ from iotplan.compiler.ir.nodes import (
     Node,
     walk,
 )
+from iotplan.compiler.ir.operations import OPERATIONS
 
 MOST_STEPS = 1e9
 EXACT_FLOATS = 2.0**53
 _LARGEST_DENOMINATOR = 1e6
-_KEEPS_STEP = frozenset({"add", "sub", "neg", "abs", "min", "max", "mod"})
 
 
 def denominators(values: Floats, noise: float = NOISE) -> Floats:
@@ -124,7 +124,7 @@ class Steps:
             return 0.0
         if isinstance(node, Lookup):
             return steps[0]
-        if not isinstance(node, Apply) or node.op in _KEEPS_STEP:
+        if not isinstance(node, Apply) or OPERATIONS[node.op].keeps_step:
             return _shared(steps)
         if node.op == "if":
             return _shared(steps[1:])

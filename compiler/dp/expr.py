@@ -13,9 +13,9 @@ from typing import Any
 
 import numpy as np
 
-from iotplan.compiler.evaluate.intervals import operation_bounds
 from iotplan.compiler.ir import arithmetic
 from iotplan.compiler.ir.nodes import Floats, Ints, Mask
+from iotplan.compiler.ir.operations import OPERATIONS
 
 
 @dataclass(eq=False)
@@ -49,7 +49,7 @@ class Operation:
 Expr = Table | State | Operation
 Span = tuple[Floats, Floats]
 
-LOGICAL = frozenset({"le", "eq", "and", "or", "not"})
+LOGICAL = frozenset(op.name for op in OPERATIONS.values() if op.result == "truth")
 
 _TRUTH: Span = np.zeros((1, 1)), np.ones((1, 1))
 _ANYTHING: Span = np.full((1, 1), -np.inf), np.full((1, 1), np.inf)
@@ -124,8 +124,7 @@ def spans(
             elif expr.op == "call":
                 known[expr] = _ANYTHING
             else:
-                args = [(*known[arg], _TRUTH[0]) for arg in expr.args]
-                low, high = operation_bounds(expr.op, args, 0.0)
+                low, high = OPERATIONS[expr.op].bounds(*(known[arg] for arg in expr.args))
                 known[expr] = np.fmax(low, -np.inf), np.fmin(high, np.inf)
     return known
 

@@ -36,7 +36,6 @@ from iotplan.compiler.ir.nodes import (
 )
 from iotplan.dsl.errors import Refusal
 
-_PAIRWISE = {"sum": "add", "min": "min", "max": "max", "any": "or", "all": "and"}
 _MOST_MEASURED_CELLS = 1_000_000
 
 
@@ -181,7 +180,7 @@ class _Lowering:
         items = [self._value(node.source, item) for item in found]
         if _shared(self._states.born[node][at] < self._stages):
             items.append(self._state(node, at))
-        return fold(_PAIRWISE[node.op], items)
+        return fold(arithmetic.PAIRWISE[node.op], items)
 
     def _compute(self, node: Node, at: Ints) -> Expr:
         match node:
@@ -212,7 +211,7 @@ class _Lowering:
             op, share = "all", arithmetic.tolerance(op, node.operands)
             pairs = combinations(items, 2)
             items = [operate("not", operate("eq", a, b, share=share)) for a, b in pairs]
-        return fold(_PAIRWISE[op], items or [number(arithmetic.FOLDS[op][1])])
+        return fold(arithmetic.PAIRWISE[op], items or [number(arithmetic.FOLDS[op][1])])
 
     def _lookup(self, node: Lookup, at: Ints) -> Expr:
         choice, starts, counts = self._value(node.choice, at), node.starts[at], node.counts[at]

@@ -11,14 +11,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 from functools import cache
 
-import numpy as np
-
-from iotplan.compiler.dp.expr import Expr, Group, Operation, Span, State, Table, spans
-from iotplan.compiler.ir.nodes import Floats
-
-_UP, _DOWN, _BOTH = 1, 2, 3
-_RISING = frozenset({"add", "min", "max", "and", "or", "exp", "log", "sqrt", "floor", "asin"})
-_FIXED = {"sub": (_UP, _DOWN), "le": (_DOWN, _UP), "neg": (_DOWN,), "not": (_DOWN,)}
+from iotplan.compiler.dp.expr import Expr, Group, Operation, Span, State, spans
+from iotplan.compiler.ir.operations import OPERATIONS
+from iotplan.compiler.ir.operations.record import DOWN, EITHER, UP
 
 Moves = dict[int, int]
 """For each column, the ways in which a value may move when that column rises."""
@@ -34,7 +29,7 @@ def directions(groups: Sequence[Group], group_of: Sequence[int]) -> list[Directi
     @cache
     def before(position: int, worth: tuple[tuple[int, int], ...]) -> Moves:
         group, known = groups[position], moves[position]
-        effects = [(known[expr], _UP) for expr in (*group.conditions, group.gain)]
+        effects = [(known[expr], UP) for expr in (*group.conditions, group.gain)]
         return _join([*effects, *((known[group.after[column]], way) for column, way in worth)])
 
     result = []
@@ -54,41 +49,21 @@ def _moves(group: Group) -> dict[Expr, Moves]:
             slopes = _slopes(expr, [ranges[arg] for arg in expr.args])
             known[expr] = _join([(known[a], s) for a, s in zip(expr.args, slopes, strict=True)])
         else:
-            known[expr] = {expr.column: _UP} if isinstance(expr, State) else {}
+            known[expr] = {expr.column: UP} if isinstance(expr, State) else {}
     return known
 
 
 def _slopes(expr: Operation, args: list[Span]) -> Sequence[int]:
     """How the result moves with each argument."""
-    if expr.op in _RISING:
-        return [_UP] * len(args)
-    if expr.op in _FIXED:
-        return _FIXED[expr.op]
-    fixed_second = isinstance(expr.args[-1], Table)
-    match expr.op:
-        case "mul":
-            return _sign(*args[1]), _sign(*args[0])
-        case "div" if fixed_second:
-            return _sign(*args[1]), 0
-        case "abs":
-            return [_sign(*args[0])]
-        case "pow" if fixed_second and np.all(args[0][0] >= 0):
-            return _sign(*args[1]), 0
-        case "if":
-            with np.errstate(invalid="ignore"):
-                return _sign(args[1][0] - args[2][1], args[1][1] - args[2][0]), _UP, _UP
-    return [_BOTH] * len(args)
-
-
-def _sign(low: Floats, high: Floats) -> int:
-    return (0 if np.all(high <= 0) else _UP) | (0 if np.all(low >= 0) else _DOWN)
+    operation = OPERATIONS.get(expr.op)
+    return operation.trends(*args) if operation else [EITHER] * len(args)
 
 
 def _join(effects: list[tuple[Moves, int]]) -> Moves:
     joined: Moves = {}
     for moves, slope in effects:
         for column, way in moves.items():
-            flipped = (0, _DOWN, _UP, _BOTH)[way]
-            own = (way if slope & _UP else 0) | (flipped if slope & _DOWN else 0)
+            flipped = (0, DOWN, UP, EITHER)[way]
+            own = (way if slope & UP else 0) | (flipped if slope & DOWN else 0)
             joined[column] = joined.get(column, 0) | own
     return joined

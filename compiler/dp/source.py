@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import builtins
 import keyword
+import math
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -13,23 +14,9 @@ from typing import Any
 import numpy as np
 
 from iotplan.compiler.dp.expr import LOGICAL, Expr, Group, Operation, State, Table, ordered
+from iotplan.compiler.ir.operations import OPERATIONS
 
-_FORMS = {
-    "add": "({} + {})",
-    "sub": "({} - {})",
-    "mul": "({} * {})",
-    "div": "({} / {})",
-    "neg": "(-{})",
-    "le": "({} <= {})",
-    "and": "({} & {})",
-    "or": "({} | {})",
-    "not": "np.logical_not({})",
-    "min": "np.minimum({}, {})",
-    "max": "np.maximum({}, {})",
-    "pow": "np.power({}, {})",
-    "asin": "np.arcsin({})",
-    "if": "np.where({}, {}, {})",
-}
+_KERNEL_NAMES = ("np", "math", "row", "k", "state", "gain")
 _LONGEST_INLINE = 48
 
 
@@ -37,7 +24,7 @@ class Names:
     """Python identifiers that resemble the user's names, each given once."""
 
     def __init__(self, taken: Sequence[str] = ()) -> None:
-        self._taken = {*taken, *keyword.kwlist, *vars(builtins), "np", "row", "k", "state", "gain"}
+        self._taken = {*taken, *keyword.kwlist, *vars(builtins), *_KERNEL_NAMES}
         self._uses: Counter[str] = Counter()
 
     def fresh(self, wanted: str) -> str:
@@ -59,7 +46,7 @@ class Source:
     """The arrays and `extern` functions that they name."""
 
     def load(self) -> list[Any]:
-        scope = {"np": np, **self.data}
+        scope = {"np": np, "math": math, **self.data}
         exec(compile("\n".join(self.functions), "<dp kernel>", "exec"), scope)
         return [scope[f"stage_{number}"] for number in range(len(self.functions))]
 
@@ -114,10 +101,10 @@ class _Writer:
         args = [(self._truth if n < truths else self._amount)(a) for n, a in enumerate(expr.args)]
         if expr.op == "pick":
             return f"{self._datum('items', expr.function)}[np.nan_to_num({args[0]}).astype(int)]"
-        if expr.op in _FORMS:
-            return _FORMS[expr.op].format(*(map(_bare, args) if "np." in _FORMS[expr.op] else args))
-        function = self._datum("extern", expr.function) if expr.op == "call" else f"np.{expr.op}"
-        return f"{function}({', '.join(map(_bare, args))})"
+        if expr.op == "call":
+            return f"{self._datum('extern', expr.function)}({', '.join(map(_bare, args))})"
+        form = OPERATIONS[expr.op].python
+        return form.format(*(map(_bare, args) if "np." in form else args))
 
     def _table(self, table: Table) -> str:
         values = table.values

@@ -27,8 +27,6 @@ from iotplan.compiler.ir.nodes import (
     walk,
 )
 
-_PAIRWISE = {"sum": "add", "min": "min", "max": "max", "any": "or", "all": "and"}
-
 
 @dataclass(eq=False)
 class Atom:
@@ -93,7 +91,7 @@ class Alignment:
         for n in range((ends - starts).max()):
             there = starts + n < ends
             item = self.masked(there, self(node.source, np.where(there, starts + n, -1)), neutral)
-            total = build.apply(_PAIRWISE[node.op], total, item) if n else item
+            total = build.apply(arithmetic.PAIRWISE[node.op], total, item) if n else item
         return total
 
     def _atom(self, decision: Decision, at: Ints) -> Node:

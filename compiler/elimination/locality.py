@@ -8,12 +8,11 @@ nodes alone. Those that must be true are *conditions*; the others are *uses*.
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 
 from iotplan.compiler.analysis.monotonicity import polarity
-from iotplan.compiler.evaluate.intervals import bounds
+from iotplan.compiler.evaluate.intervals import Intervals
 from iotplan.compiler.ir import segments
 from iotplan.compiler.ir.cycles import inputs
 from iotplan.compiler.ir.nodes import (
@@ -57,7 +56,7 @@ def locality(problem: Problem, decision: Decision) -> Locality | None:
             waiting.append((node, -1))
         elif node not in found.conditions:
             found.conditions.append(node)
-    seen, known = set(), cache(bounds)
+    seen, known = set(), Intervals(problem.roots, keep_all=True)().__getitem__
     while waiting:
         node, wish = entry = waiting.pop()
         if node not in readers or entry in seen:

@@ -9,14 +9,15 @@ slope of log(c + s) is between 0 and that of s. A jump or a pole makes the slope
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from iotplan.compiler.evaluate.intervals import Interval, Intervals
 from iotplan.compiler.ir.nodes import Apply, Const, Decision, Floats, Mask, Node, walk
-
-Span = tuple[Floats, Floats]
+from iotplan.compiler.ir.operations import OPERATIONS, spans
+from iotplan.compiler.ir.operations.spans import Span, meet, negated, only, product
 
 _ROUNDING = 1e-14
 
@@ -68,22 +69,22 @@ def _slope(node: Node, value: Span, known: Mapping[Node, Slope]) -> Slope:
     fixed = [isinstance(arg, Const) for arg in node.args]
     match node.op:
         case "neg":
-            return Slope(value, _negated(a.plain), a.relative)
+            return Slope(value, negated(a.plain), a.relative)
         case "add":
             return _sum(value, a, b)
         case "sub":
-            return _sum(value, a, Slope(_negated(b.value), _negated(b.plain), b.relative))
+            return _sum(value, a, Slope(negated(b.value), negated(b.plain), b.relative))
         case "mul" if any(fixed):
             factor, own = (a, b) if fixed[0] else (b, a)
             return Slope(value, _scaled(own.plain, factor.value[0]), own.relative)
         case "div" if fixed[1]:
             return Slope(value, _scaled(a.plain, 1 / b.value[0]), a.relative)
         case "mul":
-            plain = _plus(_times(a.plain, b.value), _times(a.value, b.plain))
+            plain = _plus(product(a.plain, b.value), product(a.value, b.plain))
             return _narrowed(value, plain, _plus(a.relative, b.relative))
         case "div":
-            plain = _times(_plus(a.plain, _negated(_times(value, b.plain))), _inverse(b.value))
-            return _narrowed(value, plain, _plus(a.relative, _negated(b.relative)))
+            plain = product(_plus(a.plain, negated(product(value, b.plain))), _inverse(b.value))
+            return _narrowed(value, plain, _plus(a.relative, negated(b.relative)))
         case "exp":
             return _from_relative(value, a.plain)
         case "sqrt":
@@ -92,71 +93,54 @@ def _slope(node: Node, value: Span, known: Mapping[Node, Slope]) -> Slope:
             return _power(value, a, b, fixed)
         case "log":
             return _logarithm(value, node.args[0], known)
-    return _from_plain(value, _piecewise(node, value, known))
+    return _from_plain(value, _chain_rule(node, value, known))
 
 
 def _sum(value: Span, a: Slope, b: Slope) -> Slope:
     """The relative slope of a sum of terms of one sign is a mean of theirs."""
     plain, mean = _plus(a.plain, b.plain), _hull(a.relative, b.relative)
     alike = (np.minimum(a.value[0], b.value[0]) >= 0) | (np.maximum(a.value[1], b.value[1]) <= 0)
-    return Slope(value, plain, _meet(_times(plain, _inverse(value)), _only(alike, mean)))
+    return Slope(value, plain, meet(product(plain, _inverse(value)), only(alike, mean)))
 
 
 def _power(value: Span, a: Slope, b: Slope, fixed: Sequence[bool]) -> Slope:
     if not fixed[1]:
-        relative = _times(b.plain, (np.log(a.value[0]), np.log(a.value[1])))
+        relative = product(b.plain, (np.log(a.value[0]), np.log(a.value[1])))
         if not fixed[0]:
-            relative = _plus(relative, _times(b.value, a.relative))
-        return _from_relative(value, _only(a.value[0] > 0, relative))
-    exponent, (least, most) = b.value[0], a.value
-    ends = least ** (exponent - 1), most ** (exponent - 1)
-    middle = np.where((least < 0) & (most > 0), 0.0, ends[0])
-    factor = _hull(_hull((ends[0], ends[0]), (ends[1], ends[1])), (middle, middle))
-    smooth = (least >= 0) | (exponent == np.rint(exponent)) & ((exponent >= 1) | (most < 0))
-    plain = _only(smooth, _scaled(_times(factor, a.plain), exponent))
-    return Slope(value, plain, _scaled(a.relative, exponent))
+            relative = _plus(relative, product(b.value, a.relative))
+        return _from_relative(value, only(a.value[0] > 0, relative))
+    by_base = OPERATIONS["pow"].slopes(a.value, b.value)[0]
+    return Slope(value, product(by_base, a.plain), _scaled(a.relative, b.value[0]))
 
 
 def _logarithm(value: Span, argument: Node, known: Mapping[Node, Slope]) -> Slope:
     inner = known[argument]
-    slope = _from_plain(value, _only(inner.value[0] >= 0, inner.relative))
+    slope = _from_plain(value, only(inner.value[0] >= 0, inner.relative))
     if isinstance(argument, Apply) and argument.op == "add":
         for offset, rest in (argument.args, argument.args[::-1]):
             if isinstance(offset, Const):
                 own, applies = known[rest].relative, offset.values >= 1
                 damped = np.minimum(own[0], 0), np.maximum(own[1], 0)
-                damped = _only(applies & (known[rest].value[0] >= 0), damped)
-                return slope._replace(relative=_meet(slope.relative, damped))
+                damped = only(applies & (known[rest].value[0] >= 0), damped)
+                return slope._replace(relative=meet(slope.relative, damped))
     return slope
 
 
-def _piecewise(node: Apply, value: Span, known: Mapping[Node, Slope]) -> Span:
-    a, b = known[node.args[0]], known[node.args[-1]]
+def _chain_rule(node: Apply, value: Span, known: Mapping[Node, Slope]) -> Span:
+    """An extreme is one of its operands, and a comparison follows their difference."""
+    args = [known[arg] for arg in node.args]
+    a, b = args[0], args[-1]
     match node.op:
-        case "abs":
-            return _choice(a.value[0] >= 0, a.plain, a.value[1] <= 0, _negated(a.plain))
         case "max" | "or":
             return _choice(a.value[0] >= b.value[1], a.plain, b.value[0] >= a.value[1], b.plain)
         case "min" | "and":
             return _choice(a.value[1] <= b.value[0], a.plain, b.value[1] <= a.value[0], b.plain)
-        case "not":
-            return _negated(a.plain)
-        case "if":
-            yes, no = a.value[0] > 0, a.value[1] < 1
-            return _only(yes | no, _choice(yes, known[node.args[1]].plain, no, b.plain))
-        case "hypot":
-            unit = np.full_like(value[0], -1), np.ones_like(value[0])
-            shares = [_meet(_times(side.value, _inverse(value)), unit) for side in (a, b)]
-            return _plus(_times(shares[0], a.plain), _times(shares[1], b.plain))
-        case "sin" | "cos":
-            middle, reach = (a.value[0] + a.value[1]) / 2, (a.value[1] - a.value[0]) / 2
-            there = np.cos(middle) if node.op == "sin" else -np.sin(middle)
-            return _times((np.fmax(there - reach, -1), np.fmin(there + reach, 1)), a.plain)
-        case "floor" | "le":
-            inner = a.plain if node.op == "floor" else _plus(b.plain, _negated(a.plain))
-            least, most = _jump(value)
-            return np.where(inner[0] >= 0, 0.0, least), np.where(inner[1] <= 0, 0.0, most)
-    return _jump(value)
+        case "le":
+            slope = product(spans.RISING, _plus(b.plain, negated(a.plain)))
+        case _:
+            partials = OPERATIONS[node.op].slopes(*(arg.value for arg in args))
+            slope = reduce(_plus, map(product, partials, (arg.plain for arg in args)))
+    return meet(slope, _jump(value))
 
 
 def _jump(value: Span) -> Span:
@@ -165,19 +149,15 @@ def _jump(value: Span) -> Span:
 
 
 def _from_plain(value: Span, plain: Span) -> Slope:
-    return Slope(value, plain, _times(plain, _inverse(value)))
+    return Slope(value, plain, product(plain, _inverse(value)))
 
 
 def _from_relative(value: Span, relative: Span) -> Slope:
-    return Slope(value, _times(relative, value), relative)
+    return Slope(value, product(relative, value), relative)
 
 
 def _narrowed(value: Span, plain: Span, relative: Span) -> Slope:
-    return Slope(value, _meet(plain, _times(relative, value)), relative)
-
-
-def _negated(a: Span) -> Span:
-    return -a[1], -a[0]
+    return Slope(value, meet(plain, product(relative, value)), relative)
 
 
 def _plus(a: Span, b: Span) -> Span:
@@ -189,16 +169,7 @@ def _plus(a: Span, b: Span) -> Span:
 
 
 def _scaled(a: Span, factor: Floats | float) -> Span:
-    ends = np.array([a[0] * factor, a[1] * factor])
-    ends[np.isnan(ends)] = 0.0
-    return np.minimum(ends[0], ends[1]), np.maximum(ends[0], ends[1])
-
-
-def _times(a: Span, b: Span) -> Span:
-    """Zero times an infinite bound is zero."""
-    corners = np.array([a[0] * b[0], a[0] * b[1], a[1] * b[0], a[1] * b[1]])
-    corners[np.isnan(corners)] = 0.0
-    return corners.min(axis=0), corners.max(axis=0)
+    return spans.around(spans.times(a[0], factor), spans.times(a[1], factor))
 
 
 def _inverse(a: Span) -> Span:
@@ -208,14 +179,6 @@ def _inverse(a: Span) -> Span:
 
 def _hull(a: Span, b: Span) -> Span:
     return np.minimum(a[0], b[0]), np.maximum(a[1], b[1])
-
-
-def _meet(a: Span, b: Span) -> Span:
-    return np.fmax(a[0], b[0]), np.fmin(a[1], b[1])
-
-
-def _only(known: Mask, a: Span) -> Span:
-    return np.where(known, a[0], -np.inf), np.where(known, a[1], np.inf)
 
 
 def _choice(first: Mask, a: Span, second: Mask, b: Span) -> Span:

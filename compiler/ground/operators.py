@@ -10,6 +10,7 @@ import numpy as np
 from iotplan.compiler.ground.frame import Frame
 from iotplan.compiler.ir import build
 from iotplan.compiler.ir.nodes import Const, Node
+from iotplan.compiler.ir.operations import OPERATIONS
 from iotplan.dsl.errors import Place
 
 
@@ -56,14 +57,10 @@ def _require_domain(name: str, args: Sequence[Node], frame: Frame, place: Place)
         return _lower(name, [node, build.fill(0, node.size, "int", place)], place)
 
     a, b = args[0], args[-1]
-    if name in ("div", "mod"):
-        frame.require(compare("ne", b), "the divisor is not zero", "division by zero", place)
-    elif name in ("log", "log2", "log10"):
-        failure = "the logarithm of zero or less"
-        frame.require(compare("gt", a), "the logarithm is of a positive value", failure, place)
-    elif name == "sqrt":
-        failure = "the root of a negative value"
-        frame.require(compare("ge", a), "the root is not of a negative value", failure, place)
+    operation = OPERATIONS.get("log" if name in ("log2", "log10") else name)
+    if operation and (domain := operation.domain):
+        holds = compare(domain.relation, args[domain.position])
+        frame.require(holds, domain.requirement, domain.failure, place)
     elif name == "pow" and not (isinstance(a, Const) and (a.values > 0).all()):
         whole: Node = build.fill(b.whole, b.size, "bool", place)
         if isinstance(b, Const):

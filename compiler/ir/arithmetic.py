@@ -7,47 +7,23 @@ out. `Numbers` is the values, followed by their magnitudes where something will 
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
 from iotplan.compiler.ir import segments
 from iotplan.compiler.ir.nodes import Floats, Ints, Node
+from iotplan.compiler.ir.operations import OPERATIONS
 
 TOLERANCE = 1e-9
 CONTINUOUS_TOLERANCE = 1e-6
 NOISE = 2e-13
 """The share of a number that may be the rounding of floats."""
 
-FORGIVING = frozenset({"eq", "le", "floor", "mod", "distinct"})
-KEEPS_TERMS = frozenset({"add", "sub", "neg", "abs", "mul", "div", "min", "max", "if", "sum"})
+FORGIVING = frozenset({"distinct", *(op.name for op in OPERATIONS.values() if op.tolerant)})
+KEEPS_TERMS = frozenset({"sum", *(op.name for op in OPERATIONS.values() if op.keeps_terms)})
 
 Numbers = tuple[Floats, ...]
-
-_PLAIN: dict[str, Callable[..., Any]] = {
-    "neg": np.negative,
-    "abs": np.abs,
-    "sqrt": lambda a: np.sqrt(np.maximum(a, 0.0)),  # a forgiven `a >= 0` may be just below
-    "exp": np.exp,
-    "log": np.log,
-    "sin": np.sin,
-    "cos": np.cos,
-    "tan": np.tan,
-    "asin": lambda a: np.arcsin(np.clip(a, -1.0, 1.0)),
-    "not": lambda a: 1.0 - a,
-    "add": np.add,
-    "sub": np.subtract,
-    "mul": np.multiply,
-    "div": np.divide,
-    "pow": np.power,
-    "min": np.minimum,
-    "max": np.maximum,
-    "hypot": np.hypot,
-    "and": np.minimum,
-    "or": np.maximum,
-    "if": lambda condition, a, b: np.where(condition != 0, a, b),
-}
 
 FOLDS: dict[str, tuple[np.ufunc, float]] = {
     "sum": (np.add, 0.0),
@@ -56,6 +32,8 @@ FOLDS: dict[str, tuple[np.ufunc, float]] = {
     "any": (np.maximum, 0.0),
     "all": (np.minimum, 1.0),
 }
+PAIRWISE = {"sum": "add", "min": "min", "max": "max", "any": "or", "all": "and"}
+"""The operation that each reduction repeats."""
 
 
 def tolerance(op: str, operands: Sequence[Node]) -> float:
@@ -83,7 +61,7 @@ def apply(op: str, operands: Sequence[Numbers], share: float, measured: bool) ->
     """Callers silence NumPy's warnings: what is undefined comes out as NaN or an infinity."""
     if op in FORGIVING:
         return (_forgiving(op, operands, share),)
-    result = _PLAIN[op](*[operand[0] for operand in operands])
+    result = OPERATIONS[op].value(*[operand[0] for operand in operands])
     if measured and op in KEEPS_TERMS:
         return result, _largest_term(op, operands, result)
     return (result,)

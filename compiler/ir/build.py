@@ -21,10 +21,8 @@ from iotplan.compiler.ir.nodes import (
     Node,
     Reduce,
 )
+from iotplan.compiler.ir.operations import OPERATIONS
 from iotplan.dsl.errors import Place
-
-_TRUTH = frozenset({"eq", "le", "and", "or", "not", "any", "all", "distinct"})
-_KEEPS_WHOLE = frozenset({"neg", "abs", "add", "sub", "mul", "mod", "sum"})
 
 
 def constant(values: Any, kind: Kind, place: Place) -> Const:
@@ -120,7 +118,7 @@ def merge(parts: Sequence[tuple[Ints, Node]], place: Place | None = None) -> Nod
 
 def reduce(op: str, source: Node, offsets: Ints, place: Place | None = None) -> Node:
     place = place or source.place
-    kind = _result_kind(op, (source,))
+    kind = "bool" if op == "distinct" else _result_kind(arithmetic.PAIRWISE[op], (source,))
     size = len(offsets) - 1
     if isinstance(source, Const):
         share = arithmetic.tolerance(op, (source,))
@@ -179,14 +177,14 @@ def _kind_of_number(value: float) -> Kind:
 
 
 def _result_kind(op: str, args: Sequence[Node]) -> Kind:
-    if op in _TRUTH:
+    result, whole = OPERATIONS[op].result, all(arg.whole for arg in args)
+    if result == "truth":
         return "bool"
-    if op in ("if", "min", "max"):
+    if result == "an operand":
         return common_kind(args)
-    whole = all(arg.whole for arg in args)
     if op == "pow" and whole and isinstance(args[1], Const) and (args[1].values >= 0).all():
         return "int"
-    return "int" if op == "floor" or (op in _KEEPS_WHOLE and whole) else "real"
+    return "int" if result == "whole" or (result != "real" and whole) else "real"
 
 
 def _simplify(op: str, args: Sequence[Node], kind: Kind) -> Node | None:
@@ -198,11 +196,10 @@ def _simplify(op: str, args: Sequence[Node], kind: Kind) -> Node | None:
     if op == "if" and isinstance(first, Const):
         yes, no = np.flatnonzero(first.values), np.flatnonzero(first.values == 0)
         return merge([(yes, gather(args[1], yes)), (no, gather(last, no))])
-    neutral = {"add": 0, "sub": 0, "or": 0, "mul": 1, "div": 1, "pow": 1, "and": 1}.get(op)
-    if neutral is None:
-        return None
-    if uniform(last) == neutral and first.kind == kind:
-        return first
-    if op in ("add", "or", "mul", "and") and uniform(first) == neutral and last.kind == kind:
-        return last
+    if op == "if" and kind == "bool" and {uniform(args[1]), uniform(last)} == {0, 1}:
+        return first if uniform(args[1]) else apply("not", first)
+    for position, neutral in enumerate(OPERATIONS[op].neutral):
+        other = args[1 - position]
+        if neutral is not None and uniform(args[position]) == neutral and other.kind == kind:
+            return other
     return None

@@ -93,13 +93,7 @@ class Decision(Node):
 
 @dataclass(eq=False, repr=False)
 class Apply(Node):
-    """An operation on operands of the node's own size, instance by instance.
-
-    One operand: neg abs sqrt exp log sin cos tan asin floor not.
-    Two: add sub mul div pow mod min max hypot eq le and or. `a < b` is `not(le(b, a))`.
-    Three: if (the condition, then both values).
-    `arithmetic` says how much eq, le, floor and mod forgive.
-    """
+    """One of the `OPERATIONS`, on operands of the node's own size, instance by instance."""
 
     op: str
     args: tuple[Node, ...]

@@ -13,6 +13,7 @@ from iotplan.compiler.evaluate.intervals import Interval
 from iotplan.compiler.ir import arithmetic, segments
 from iotplan.compiler.ir.arithmetic import NOISE
 from iotplan.compiler.ir.nodes import Apply, Call, Carry, Const, Floats, Ints, Lookup, Node, Reduce
+from iotplan.compiler.ir.operations import OPERATIONS
 from iotplan.compiler.linear import extremes, logic, lookups
 from iotplan.compiler.linear.affine import Affine
 from iotplan.compiler.linear.builder import Scope, require_finite
@@ -23,15 +24,6 @@ from iotplan.dsl.errors import Refusal
 if TYPE_CHECKING:
     from iotplan.compiler.linear.lowering import Lowering
 
-_WORDS = {
-    "mul": "this product",
-    "div": "this quotient",
-    "pow": "this power",
-    "hypot": "this distance",
-    "log": "this logarithm",
-    "exp": "this exponential",
-    "sqrt": "this square root",
-}
 # The terms of a sum make a tighter product than its digits do, but one that grows as their square.
 _LONG_SUM = 64
 # As shares of a value's reach. Between two of these, the tangents are within 12 % of the square.
@@ -65,8 +57,10 @@ def define(low: Lowering, node: Node, at: Ints, y: Affine, need: Need) -> None:
 
 
 def not_linear(node: Node) -> Refusal:
-    op = node.name if isinstance(node, Call) else getattr(node, "op", "")
-    what = f"the function `{op}`" if isinstance(node, Call) else _WORDS.get(op, f"this `{op}`")
+    if isinstance(node, Apply):
+        what = f"this {OPERATIONS[node.op].noun or f'`{node.op}`'}"
+    else:
+        what = f"the function `{node.name}`" if isinstance(node, Call) else "this"
     if continuous := [decision.name for decision in node.decisions if not decision.whole]:
         message = f"{what} is not linear, and `{continuous[0]}` is continuous"
         return Refusal(message, node.place, f"give `{continuous[0]}` a `step`")

@@ -9,17 +9,21 @@ divisor and for the base of a power.
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from iotplan.compiler.evaluate.intervals import Intervals
 from iotplan.compiler.ir import build
 from iotplan.compiler.ir.nodes import Apply, Const, Gather, Mask, Node
+from iotplan.compiler.ir.operations import OPERATIONS
 from iotplan.compiler.ir.problem import Problem
 from iotplan.compiler.ir.rewrite import rewrite
 from iotplan.dsl.errors import Refusal
 
 
 def normalize(problem: Problem) -> Problem:
+    problem = rewrite(problem, lambda _, node: _expanded(node))
     demanded, known = _demanded(problem), Intervals(problem.roots, keep_all=True)()
 
     def rule(old: Node, node: Node) -> Node:
@@ -64,6 +68,12 @@ def normalize(problem: Problem) -> Problem:
         return node
 
     return rewrite(problem, rule)
+
+
+def _expanded(node: Node) -> Node:
+    if isinstance(node, Apply) and (expansion := OPERATIONS[node.op].expansion):
+        return expansion(partial(build.apply, place=node.place), *node.args)
+    return node
 
 
 def _where(mask: Mask, yes: Node, no: Node) -> Node:

@@ -10,6 +10,7 @@ from iotplan.compiler.evaluate.evaluator import Evaluator
 from iotplan.compiler.evaluate.intervals import Interval
 from iotplan.compiler.ir import arithmetic
 from iotplan.compiler.ir.nodes import Apply, Const, Floats, Ints, Node, Point
+from iotplan.compiler.ir.operations import OPERATIONS
 from iotplan.compiler.linear.affine import Affine
 from iotplan.compiler.linear.polarity import Need
 from iotplan.compiler.linear.program import Program
@@ -32,12 +33,8 @@ class Curve:
         if self.need is Need.EXACT:
             return False
         first, last = self.within[1], self.within[-1]
-        bend: Floats | float = np.nan
+        bend: Floats | float = OPERATIONS[self.node.op].curvature or np.nan
         match self.node.op:
-            case "exp" | "hypot":
-                bend = 1.0
-            case "log":
-                bend = -1.0
             case "div" if isinstance(self.node.args[0], Const):
                 bend = np.sign(first.lower) * _sign(last)
             case "pow":

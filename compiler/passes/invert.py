@@ -14,9 +14,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from iotplan.compiler.analysis.monotonicity import span
 from iotplan.compiler.evaluate.intervals import bounds
 from iotplan.compiler.ir import arithmetic, build, segments
 from iotplan.compiler.ir.nodes import Apply, Const, Floats, Gather, Node, Reduce
+from iotplan.compiler.ir.operations import OPERATIONS
+from iotplan.compiler.ir.operations.record import DOWN, UP
 from iotplan.compiler.ir.problem import Problem
 from iotplan.compiler.ir.rewrite import rewrite
 from iotplan.compiler.passes.tabulate import is_nonlinear
@@ -84,43 +87,29 @@ def _cleared(quotient: Apply, limit: Const, below: bool, depth: int) -> Node | N
 
 def _peeled(node: Apply) -> tuple[Node, Inverse, bool] | None:
     """The one operand that is not data, the way back to it, and whether the node rises with it."""
-    first, last = node.args[0], node.args[-1]
-    match node.op:
-        case "neg":
-            return first, np.negative, False
-        case "exp":
-            return first, _logarithm, True
-        case "log":
-            return first, np.exp, True
-        case "sqrt":
-            return first, lambda c: _root(c, 0.5), True
-    inner, data = (last, first) if isinstance(first, Const) else (first, last)
-    if len(node.args) != 2 or not isinstance(data, Const) or not np.isfinite(data.values).all():
+    operation = OPERATIONS[node.op]
+    position = int(isinstance(node.args[0], Const))
+    inverse = operation.inverses[position] if operation.inverses else None
+    if inverse is None:
         return None
-    k, leading = data.values, data is first
-    positive, negative = bool((k > 0).all()), bool((k < 0).all())
-    match node.op:
-        case "add":
-            return inner, lambda c: c - k, True
-        case "sub":
-            return inner, (lambda c: k - c) if leading else (lambda c: c + k), not leading
-        case "mul" if positive or negative:
-            return inner, lambda c: c / k, positive
-        case "div" if positive or negative:
-            return inner, lambda c: c * k, positive
-        case "pow" if leading and positive and ((k > 1).all() or (k < 1).all()):
-            return inner, lambda c: _logarithm(c) / np.log(k), bool(k[0] > 1)
-        case "pow" if not leading and positive and (bounds(inner).lower >= 0).all():
-            return inner, lambda c: _root(c, k), True
-    return None
+    inner, other = node.args[position], np.ones(node.size)
+    if len(node.args) == 2:
+        if not isinstance(data := node.args[1 - position], Const):
+            return None
+        other = data.values
+    if not np.isfinite(other).all() or not _is_strict(node, position, other):
+        return None
+    trend = operation.trends(*(span(arg, bounds) for arg in node.args))[position]
+    return (inner, lambda c: inverse(c, other), trend == UP) if trend in (UP, DOWN) else None
 
 
-def _logarithm(values: Floats) -> Floats:
-    return np.log(np.maximum(values, 0))
-
-
-def _root(values: Floats, exponent: Floats | float) -> Floats:
-    return np.where(values < 0, -np.inf, np.abs(values) ** (1 / exponent))
+def _is_strict(node: Apply, position: int, other: Floats) -> bool:
+    """Whether each result comes from one operand alone, and that is the one the inverse gives."""
+    if node.op != "pow":
+        return node.op not in ("mul", "div") or bool(other.all())
+    if position == 1:
+        return bool(((other > 0) & (other != 1)).all())
+    return bool((other > 0).all() and (bounds(node.args[0]).lower >= 0).all())
 
 
 def _moved(limit: Const, inverse: Inverse) -> Const:

@@ -28,12 +28,12 @@ from iotplan.compiler.ir.nodes import (
     Reduce,
     walk,
 )
+from iotplan.compiler.ir.operations import OPERATIONS
 from iotplan.compiler.ir.problem import Problem
 from iotplan.compiler.ir.rewrite import rewrite
 from iotplan.compiler.passes.supports import Supports, calls, reads
 from iotplan.dsl.errors import Error, Refusal
 
-_CURVED = frozenset({"sqrt", "exp", "log", "sin", "cos", "tan", "asin", "pow", "hypot"})
 # These have a linear form too, which is the better one beyond so many combinations.
 _WORTH_A_TABLE = {"mul": 1024, "floor": 32, "mod": 32}
 
@@ -45,7 +45,7 @@ def is_nonlinear(node: Node) -> bool:
         return not any(isinstance(arg, Const) or arg.kind == "bool" for arg in node.args)
     if node.op == "div":
         return not isinstance(node.args[1], Const)
-    return node.op in _CURVED or node.op in ("floor", "mod")
+    return OPERATIONS[node.op].curved or node.op in ("floor", "mod")
 
 
 def tabulate(problem: Problem) -> Problem:

@@ -77,6 +77,8 @@ def _sections(program: Program) -> Iterator[str]:
     problem, goal = program.chain.problem, program.chain.goal
     yield _HEAD.format(name=problem.deployment.name)
     yield inspect.getsource(labels).split('"""', 2)[2].strip() + "\n"
+    if any("math." in function for function in program.source.functions):
+        yield "\nimport math"
     yield from ("\n" + function for function in program.source.functions)
     yield f"\ndef objective(gain):\n    return {_objective(program)}\n\n"
     for name, array in program.source.data.items():

@@ -52,6 +52,7 @@ FUNCTIONS = {
     "sin": ("angle", "The sine; a bare number is in radians."),
     "cos": ("angle", "The cosine; a bare number is in radians."),
     "tan": ("angle", "The tangent; a bare number is in radians."),
+    "normal_cdf": ("x", "The standard normal distribution function."),
     "floor": ("x", "The whole number at or below a pure number."),
     "ceil": ("x", "The whole number at or above a pure number."),
     "round": ("x", "The nearest whole number; halves go up."),

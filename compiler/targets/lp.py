@@ -24,8 +24,10 @@ def export(problem: Problem) -> Iterator[bytes]:
     for part in text.slices(len(objective.columns)):
         terms = Affine.of_columns(objective.columns[part], objective.weights[part])
         yield text.lines(_terms(terms.sums(np.array([0, len(terms)])), columns))
-    constant = float(objective.constant[0])
-    yield f"{_signed(constant) if constant else ''}\nSubject To\n".encode()
+    yield b"\nSubject To\n"
+    if not any(len(block) for block in program.rows):
+        # GLPK refuses a file that has no row.
+        yield text.lines(" nothing: 0 ", columns[:1], " <= 1\n")
     for batch, first in text.batches(program.rows):
         relation = " = " if batch.relation == "==" else " <= "
         limits = text.numbers(-batch.forms.constant, text.plain)

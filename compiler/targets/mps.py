@@ -19,8 +19,11 @@ def export(problem: Problem) -> Iterator[bytes]:
     columns = names.column_names(program.columns)
     rows = text.below([text.strings(["objective"]), names.row_names(program.rows)])
     yield "".join(f"* {remark}\n" for remark in names.remarks(problem, 1)).encode()
-    yield f"NAME {names.title(problem)}\n".encode()
-    yield (b"OBJSENSE\n MAX\n" if maximize else b"") + b"ROWS\n N objective\n"
+    if maximize:
+        # The format has no agreed way to maximize: CBC ignores OBJSENSE, and GLPK rejects it.
+        yield b"* The model maximizes, so this file minimizes the negated objective.\n"
+        objective = -objective
+    yield f"NAME {names.title(problem)} FREE\nROWS\n N objective\n".encode()
     for batch, first in text.batches(program.rows):
         kind = " E " if batch.relation == "==" else " L "
         yield text.lines(kind, rows[1 + first : 1 + first + len(batch)], "\n")
@@ -39,11 +42,7 @@ def export(problem: Problem) -> Iterator[bytes]:
 
 
 def _entries(forms: Affine, known: Columns, columns: Text, rows: Text) -> Iterator[bytes]:
-    # A column exists only by an entry, so one that has none gets a zero in the objective.
-    unused = np.flatnonzero(np.bincount(forms.columns, minlength=len(known)) == 0)
-    column = np.concatenate([forms.columns, unused])
-    row = np.concatenate([forms.owners, np.zeros_like(unused)])
-    weight = np.concatenate([forms.weights, np.zeros(len(unused))])
+    column, row, weight = forms.columns, forms.owners, forms.weights
     order = np.argsort(column, kind="stable")
     whole = known.integer[column[order]]
     sections = [

@@ -1,6 +1,8 @@
 """Each exported file, read back by its own solver, has the optimum that iotplan finds."""
 
 import re
+import shutil
+import subprocess
 
 import pytest
 
@@ -86,10 +88,61 @@ def optimum(source):
     return pytest.approx(plan.objective, rel=1e-6)
 
 
+def by_scip(text, suffix, folder):
+    import pyscipopt
+
+    (file := folder / f"model.{suffix}").write_text(text)
+    scip = pyscipopt.Model()
+    scip.hideOutput()
+    scip.readProblem(str(file))
+    scip.optimize()
+    return scip.getObjVal() if scip.getStatus() == "optimal" else None
+
+
+def by_program(command, pattern, text, suffix, folder):
+    if not shutil.which(command[0]):
+        pytest.skip(f"needs {command[0]}")
+    (folder / f"model.{suffix}").write_text(text)
+    done = subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=60)
+    assert not re.search(r"(?i)[1-9]\d* errors|error[: ]|###|invalid", done.stdout), done.stdout
+    found = re.search(pattern, (folder / "answer.txt").read_text())
+    return float(found[1]) if found else None
+
+
+def by_cbc(text, suffix, folder):
+    command = ["cbc", f"model.{suffix}", "solve", "solution", "answer.txt"]
+    return by_program(command, r"Optimal - objective value (\S+)", text, suffix, folder)
+
+
+def by_glpk(text, suffix, folder):
+    command = ["glpsol", "--lp" if suffix == "lp" else "--freemps", f"model.{suffix}"]
+    pattern = r"Status: +(?:INTEGER )?OPTIMAL\nObjective: +\S+ = (\S+)"
+    return by_program([*command, "-o", "answer.txt"], pattern, text, suffix, folder)
+
+
+MATRICES = {
+    "finite": FINITE,
+    "mixed": MIXED,
+    "warm": WARM,
+    "unused": "deployment d { var idle: bool\n var x: real in 1..4\n var y: int in -9..-2\n"
+    " var loose: real in -inf..inf\n maximize x + y + 100 }",
+    "constant": "deployment d { var a: bool\n var n: int in 0..inf\n"
+    " constraint c: 2 * n >= 7 - a\n minimize n - 50 }",
+    "no objective": "deployment d { var a: bool\n var b: bool\n constraint c: a or b }",
+    "no decision": "deployment d { maximize 7 }",
+    "contradiction": "deployment d { var a: bool\n constraint c: 1 > 2\n minimize a }",
+}
+
+
+@pytest.mark.parametrize("reader", [by_highs, by_scip, by_cbc, by_glpk])
 @pytest.mark.parametrize("form", ["lp", "mps"])
-@pytest.mark.parametrize("source", [FINITE, MIXED, WARM], ids=["finite", "mixed", "warm"])
-def test_highs_reads_a_matrix_back(source, form, tmp_path):
-    assert by_highs(exported(source, form), form, tmp_path) == optimum(source)
+@pytest.mark.parametrize("name", MATRICES)
+def test_four_solvers_read_a_matrix_alike(name, form, reader, tmp_path):
+    plan = iotplan.loads(MATRICES[name]).solve(solver="highs", threads=1)
+    found = reader(exported(MATRICES[name], form), form, tmp_path)
+    sign = -1 if form == "mps" and "maximize" in MATRICES[name] else 1
+    expected = None if name == "contradiction" else pytest.approx(sign * (plan.objective or 0))
+    assert found == expected
 
 
 @pytest.mark.parametrize("source", [FINITE, WARM], ids=["finite", "warm"])

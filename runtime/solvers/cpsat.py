@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from importlib import import_module
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -18,6 +20,22 @@ from iotplan.runtime.solvers.linear_search import Outcome, Task
 
 # With fewer workers than this, CP-SAT's own choice leaves out the search with the full relaxation.
 _FULL_PORTFOLIO = 8
+
+_USED = (
+    "CpModelProto.merge_text_format",
+    "CpModelProto.solution_hint",
+    "SatParameters",
+    "SolutionCallback.Response",
+    "SolveWrapper.add_best_bound_callback",
+    "SolveWrapper.add_solution_callback",
+    "SolveWrapper.set_parameters",
+    "SolveWrapper.solve",
+    "SolveWrapper.stop_search",
+    "INFEASIBLE",
+    "MODEL_INVALID",
+    "OPTIMAL",
+    "UNKNOWN",
+)
 
 
 def prepare(problem: Problem) -> Program:
@@ -39,10 +57,24 @@ def native(program: Program) -> Any:
     return model
 
 
-def _solve(task: Task) -> Outcome:
-    # Unlike `cp_model`, this does not import pandas.
-    from ortools.sat.python import cp_model_helper as sat
+def _bindings() -> Any:
+    """OR-Tools' `cp_model_helper`, which starts faster than `cp_model` since it needs no pandas.
 
+    It is internal to OR-Tools and may change. A version that lacks what is used here is refused,
+    so that `auto` turns to another solver.
+    """
+    try:
+        sat = import_module("ortools.sat.python.cp_model_helper")
+        for name in _USED:
+            attrgetter(name)(sat)
+    except (ImportError, AttributeError) as lack:
+        message = f"this version of OR-Tools is not one that iotplan can drive ({lack})"
+        raise Refusal(message, hint='run `pip install "ortools==9.15.*"`') from None
+    return sat
+
+
+def _solve(task: Task) -> Outcome:
+    sat = _bindings()
     whole, search = integral(task.program), task.search
     model = sat.CpModelProto()
     for piece in write(whole, readable=False):

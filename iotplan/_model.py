@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,8 @@ from iotplan.compiler.ir import problem as ir
 from iotplan.compiler.ir.printer import format_problem
 from iotplan.dsl.errors import Error, Place, Refusal, did_you_mean
 from iotplan.dsl.load import load_file, load_text
+from iotplan.runtime.core.input_files import InputFiles
+from iotplan.runtime.core.result import Result
 from iotplan.runtime.jobs import formats
 from iotplan.runtime.jobs.job import DEFAULT_GAP, DEFAULT_SECONDS, Job, make_settings
 from iotplan.runtime.output.stored import StoredPlan, read_plan
@@ -32,8 +35,9 @@ def load(
     root: PathLike | None = None,
 ) -> Model:
     """Read and check a model. With `root`, its `use` and `from` cannot leave that folder."""
-    checked = load_file(Path(path), deployment, root=None if root is None else Path(root))
-    return Model(Job(checked, functions=_named(functions, "functions")))
+    with (sources := InputFiles()).guarding():
+        checked = load_file(Path(path), deployment, root=None if root is None else Path(root))
+    return Model(Job(checked, functions=_named(functions, "functions")), sources)
 
 
 def loads(
@@ -45,15 +49,18 @@ def loads(
 ) -> Model:
     """`load`, from text. Its paths are relative to `root`, or else to the working directory."""
     confined = None if root is None else Path(root)
-    checked = load_text(text, folder=confined or Path.cwd(), deployment=deployment, root=confined)
-    return Model(Job(checked, functions=_named(functions, "functions")))
+    folder = confined or Path.cwd()
+    with (sources := InputFiles()).guarding():
+        checked = load_text(text, folder=folder, deployment=deployment, root=confined)
+    return Model(Job(checked, functions=_named(functions, "functions")), sources)
 
 
 class Model:
     """Checked once, and solved any number of times, from any number of threads."""
 
-    def __init__(self, job: Job) -> None:
+    def __init__(self, job: Job, sources: InputFiles | None = None) -> None:
         self._job = job
+        self._sources = sources or InputFiles()
 
     def ground(self, *, params: Named = None, data: Named = None) -> Problem:
         """Read the data and build the IR."""
@@ -74,7 +81,7 @@ class Model:
     ) -> Plan:
         settings = make_settings(time_limit, gap, threads, seed, _named(options, "options"))
         job = replace(self._given(params, data), solver=solver, settings=settings)
-        return Plan(job.solve(_stored(start)))
+        return self._answer(job, lambda job: job.solve(_stored(start)))
 
     def explain(
         self,
@@ -86,7 +93,8 @@ class Model:
         """The result with its `conflict` if there is no plan, and else with what is `binding`."""
         from iotplan.runtime.advice.explain import explain
 
-        return Plan(explain(replace(self._given(params, data), settings=make_settings(time_limit))))
+        job = replace(self._given(params, data), settings=make_settings(time_limit))
+        return self._answer(job, explain)
 
     def repair(
         self,
@@ -100,7 +108,7 @@ class Model:
         from iotplan.runtime.advice.repair import repair
 
         job = replace(self._given(params, data), settings=make_settings(time_limit))
-        return Plan(repair(job, [vary] if isinstance(vary, str) else list(vary)))
+        return self._answer(job, lambda job: repair(job, _listed(vary)))
 
     def pareto(
         self,
@@ -114,7 +122,8 @@ class Model:
         from iotplan.runtime.advice.pareto import pareto
 
         settings = make_settings(time_limit)
-        return Plan(pareto(replace(self._given(params, data), solver=solver, settings=settings)))
+        job = replace(self._given(params, data), solver=solver, settings=settings)
+        return self._answer(job, pareto)
 
     def sweep(
         self,
@@ -141,19 +150,32 @@ class Model:
         from iotplan.runtime.sweep import sweep
 
         settings = make_settings(None, gap, threads, seed, _named(options, "options"))
-        return sweep(
-            replace(self._given(params, data), solver=solver, settings=settings),
-            over,
-            out,
-            time_limit=time_limit,
-            workers=workers,
-            scheduler=scheduler,
-            restart=restart,
-            progress=progress,
-        ).frame()
+        job = replace(self._given(params, data), solver=solver, settings=settings)
+        with self._request(job):
+            return sweep(
+                job,
+                over,
+                out,
+                time_limit=time_limit,
+                workers=workers,
+                scheduler=scheduler,
+                restart=restart,
+                progress=progress,
+            ).frame()
 
     def __repr__(self) -> str:
         return f"<Model {self._job.deployment.name}>"
+
+    def _answer(self, job: Job, work: Callable[[Job], Result]) -> Plan:
+        with self._request(job) as inputs:
+            return Plan(work(job), inputs)
+
+    @contextmanager
+    def _request(self, job: Job) -> Iterator[InputFiles]:
+        """Records the files that a job reads, so that nothing made from it replaces one."""
+        with (inputs := InputFiles(self._sources.paths)).guarding():
+            job.note_inputs()
+            yield inputs
 
     def _given(self, params: Named, data: Named) -> Job:
         return replace(self._job, params=_named(params, "params"), data=_named(data, "data"))
@@ -196,6 +218,10 @@ def _named(given: Named, argument: str) -> dict[str, Any]:
     if given is not None and not isinstance(given, Mapping):
         raise Error(f"`{argument}` must be a dict by name, not {type(given).__name__}")
     return dict(given or {})
+
+
+def _listed(given: str | Sequence[str]) -> list[str]:
+    return [given] if isinstance(given, str) else list(given)
 
 
 def _stored(start: Start) -> StoredPlan | None:

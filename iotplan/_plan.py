@@ -12,6 +12,7 @@ import numpy as np
 
 from iotplan.compiler.evaluate.evaluator import evaluate
 from iotplan.dsl.errors import Error, did_you_mean
+from iotplan.runtime.core.input_files import InputFiles
 from iotplan.runtime.core.listing import Listing
 from iotplan.runtime.core.result import ObjectiveValue, Result
 from iotplan.runtime.output.plan_json import (
@@ -30,8 +31,9 @@ class _NoSuchValue(Error, KeyError):
 class Plan:
     """The result of a solve. It holds values only if the status is `optimal` or `feasible`."""
 
-    def __init__(self, result: Result) -> None:
+    def __init__(self, result: Result, inputs: InputFiles | None = None) -> None:
         self._result = result
+        self._inputs = inputs or InputFiles()
 
     @property
     def status(self) -> str:
@@ -79,7 +81,7 @@ class Plan:
     @property
     def front(self) -> list[Plan]:
         """From `pareto`."""
-        return [Plan(result) for result in self._result.front or []]
+        return [Plan(result, self._inputs) for result in self._result.front or []]
 
     def __getitem__(self, name: str) -> Any:
         """A value, or a table or an indexed member as a list of dicts."""
@@ -124,13 +126,15 @@ class Plan:
         """A CSV file for each table, and GeoJSON for places."""
         from iotplan.runtime.output.export import write_tables
 
-        return write_tables(Path(folder), self._result)
+        with self._inputs.guarding():
+            return write_tables(Path(folder), self._result)
 
     def report(self, path: str | os.PathLike[str]) -> None:
         """Write the page of `--report`."""
         from iotplan.runtime.report import write_report
 
-        write_report(Path(path), self._result)
+        with self._inputs.guarding():
+            write_report(Path(path), self._result)
 
     def plot(self) -> list[Any]:
         """The figures of that page, as Matplotlib figures. A notebook shows them all."""

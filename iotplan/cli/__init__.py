@@ -9,12 +9,14 @@ import sys
 import threading
 import time
 from collections.abc import Sequence
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from importlib import import_module
 from typing import NoReturn
 
 from iotplan import __version__
+from iotplan.cli.signals import Termination
 from iotplan.dsl.errors import Error, did_you_mean
+from iotplan.runtime.core.input_files import InputFiles
 
 COMMANDS = {
     "solve": "solve a model, check the plan and print it",
@@ -30,7 +32,10 @@ COMMANDS = {
     "completion": "print the completion script for a shell",
 }
 
-FAULT, INTERRUPTED, BROKEN_PIPE = 2, 130, 141
+FAULT, INTERRUPTED, BROKEN_PIPE, TERMINATED = 2, 130, 141, 143
+
+_EDITORS = ("fmt", "lsp")
+"""These are meant to change the files that they read, and have no plan to save when ended."""
 
 _EPILOG = """\
 to start:
@@ -73,7 +78,8 @@ def run(argv: Sequence[str]) -> int:
         if args.command is None:
             parser.print_help()
             return 0
-        code: int = import_module(f"{__name__}.{args.command}").run(args)
+        with nullcontext() if args.command in _EDITORS else InputFiles().guarding():
+            code: int = import_module(f"{__name__}.{args.command}").run(args)
         sys.stdout.flush()
     except Error as error:
         return _fail(str(error))
@@ -102,7 +108,11 @@ def main() -> NoReturn:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
-    code = run(sys.argv[1:])
+    argv = sys.argv[1:]
+    termination = None if argv and argv[0] in _EDITORS else Termination()
+    code = run(argv)
+    if code == INTERRUPTED and termination and termination.happened:
+        code = TERMINATED
     try:
         sys.stdout.flush()
     except OSError:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import os
 import sys
 from dataclasses import replace
 from pathlib import Path
@@ -10,6 +11,7 @@ from pathlib import Path
 from iotplan.cli.progress import Progress
 from iotplan.dsl.errors import Error
 from iotplan.dsl.load import load_file
+from iotplan.runtime.core.input_files import refuse_if_input
 from iotplan.runtime.core.result import Result
 from iotplan.runtime.jobs.job import DEFAULT_GAP, DEFAULT_SECONDS, Job, make_settings
 from iotplan.runtime.output.plan_json import json_chunks
@@ -63,7 +65,19 @@ def model_job(args: argparse.Namespace) -> Job:
     job = Job(load_file(args.model, args.deployment), pairs(args.set, "--set"), data)
     for warning in job.deployment.warnings:
         print(warning, file=sys.stderr)
+    _check_outputs(job, args)
     return job
+
+
+def _check_outputs(job: Job, args: argparse.Namespace) -> None:
+    """Refuse now what would be refused after a long solve."""
+    job.note_inputs()
+    outputs = [path for flag in ("output", "out", "report") if (path := getattr(args, flag, None))]
+    for path in outputs:
+        if not path.as_posix().startswith("/dev/"):
+            refuse_if_input(path)
+    if len({os.path.realpath(path) for path in outputs}) < len(outputs):
+        raise Error(f"two outputs would be written to {outputs[0]}", hint="name another for one")
 
 
 def solving_job(args: argparse.Namespace, progress: Progress) -> Job:

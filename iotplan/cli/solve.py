@@ -23,6 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     if args.pareto and args.start:
         raise Error("--pareto makes many plans, so it takes no --start")
+    start = read_plan(args.start) if args.start else None
     with Progress(args.began) as progress:
         job = common.solving_job(args, progress)
         if args.pareto:
@@ -30,7 +31,7 @@ def run(args: argparse.Namespace) -> int:
 
             result = pareto(job)
         else:
-            result = job.solve(read_plan(args.start) if args.start else None)
+            result = job.solve(start)
         if result.status == "infeasible" and not result.conflict:
             from iotplan.runtime.advice.explain import add_short_conflict
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from iotplan.runtime.advice.binding import binding
 from iotplan.runtime.advice.conflict import Conflict
-from iotplan.runtime.advice.oracle import ask, differs, until_interrupted
+from iotplan.runtime.advice.oracle import INTERRUPTED, ask, differs, until_interrupted
 from iotplan.runtime.core.check import check
 from iotplan.runtime.core.result import Result
 from iotplan.runtime.jobs.job import Job
@@ -24,6 +24,8 @@ def explain(job: Job) -> Result:
     result = job.within(_SHARE_FOR_SOLVING * job.remaining).solve()
     began = time.monotonic()
     result.binding = []
+    if INTERRUPTED in result.notes:
+        job = job.within(0)
     if result.status == "infeasible":
         add_conflict(result, job)
         if not result.minimal:
@@ -31,7 +33,8 @@ def explain(job: Job) -> Result:
     elif result.point is not None:
         result.binding = binding(result.problem, result.point)
         with until_interrupted(job, result.notes):
-            _price_constraints(result, job)
+            if INTERRUPTED not in result.notes:
+                _price_constraints(result, job)
     result.seconds["explain"] = time.monotonic() - began
     return result
 

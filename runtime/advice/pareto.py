@@ -20,7 +20,7 @@ from iotplan.compiler.ir.arithmetic import CONTINUOUS_TOLERANCE
 from iotplan.compiler.ir.nodes import Floats
 from iotplan.compiler.ir.problem import Constraint, Objective, Problem
 from iotplan.dsl.errors import Error
-from iotplan.runtime.advice.oracle import until_interrupted
+from iotplan.runtime.advice.oracle import INTERRUPTED, until_interrupted
 from iotplan.runtime.core.check import check
 from iotplan.runtime.core.result import Result
 from iotplan.runtime.jobs.job import Job
@@ -36,7 +36,7 @@ def pareto(job: Job) -> Result:
         raise Error("a front needs two objectives or more", job.deployment.place, hint)
     job = replace(job, settings=replace(job.settings, gap=min(job.settings.gap, 1e-7)))
     best = job.within(_SHARE_FOR_A_POINT * job.remaining).solve()
-    if best.point is None:
+    if best.point is None or INTERRUPTED in best.notes:
         return best
     began, front = time.monotonic(), _Front(job, best)
     with until_interrupted(job, best.notes):

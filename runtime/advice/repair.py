@@ -24,6 +24,7 @@ _SHARE_FOR_FIRST_SOLVE = 0.3
 _SHARE_FOR_SEARCH = 0.75
 _SHARE_FOR_PROOF = 0.3
 """Of the search; bisection has the rest."""
+_SECONDS_AFTER_INTERRUPT = 1.0
 
 
 @dataclass
@@ -46,7 +47,7 @@ def repair(job: Job, names: Sequence[str]) -> Result:
     if result.point is not None or result.status == "unbounded":
         result.changes = []
         result.notes.append("the model has a plan as it stands, so nothing needs to change")
-    if result.changes is not None or not result.problem.fields:
+    if result.changes is not None or not result.problem.fields or INTERRUPTED in result.notes:
         return result
     repairs: list[_Repair] = []
     finished, doubtful = False, result.status != "infeasible"
@@ -58,6 +59,8 @@ def repair(job: Job, names: Sequence[str]) -> Result:
             repairs.append(_Repair(Variation(own, result.problem, group), Attempt()))
             _search(repairs[-1], job)
         finished = all(each.finished for each in repairs)
+    if INTERRUPTED in result.notes:
+        job = job.within(_SECONDS_AFTER_INTERRUPT)
     found = sorted((r for r in repairs if r.attempt.values is not None), key=lambda r: r.cost)
     if found:
         result = _repaired(result, found, job, alone=bool(members))

@@ -7,17 +7,21 @@ import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from numbers import Integral, Real
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
 from iotplan.compiler.ground import Adjust, ground
 from iotplan.compiler.ir.naming import Naming
 from iotplan.compiler.ir.problem import Problem
 from iotplan.dsl.errors import Error
-from iotplan.dsl.model import Deployment, Type
+from iotplan.dsl.model import Deployment, FileSource, Table, Type
 from iotplan.dsl.units import parse_unit
+from iotplan.runtime.core.input_files import note_input
 from iotplan.runtime.core.result import NEGLIGIBLE_GAP, Result
 from iotplan.runtime.core.search import Search, Settings, available_cores
 from iotplan.runtime.data import read_setting
+from iotplan.runtime.data.opening import split_part
 from iotplan.runtime.jobs.inputs import Given, OutOfTime
 from iotplan.runtime.output.stored import StoredPlan
 from iotplan.runtime.strategy.solve import solve, strategy
@@ -52,6 +56,14 @@ class Job:
         """The same, for a question whose answer must be the best whatever gap the user allows."""
         gap = min(self.settings.gap, NEGLIGIBLE_GAP)
         return replace(self, settings=replace(self.settings, gap=gap))
+
+    def note_inputs(self) -> None:
+        """Protect the files that are named for tables, even those that this job will not read."""
+        tables = [each for each in self.deployment.order if isinstance(each, Table)]
+        named = [table.source.path for table in tables if isinstance(table.source, FileSource)]
+        named += [Path(rows) for rows in self.data.values() if isinstance(rows, str | PathLike)]
+        for path in named:
+            note_input(split_part(path)[0])
 
     def ground(self, adjust: Adjust | None = None) -> Problem:
         """Raises `OutOfTime` at the deadline."""

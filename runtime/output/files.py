@@ -10,6 +10,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from iotplan.dsl.errors import Error
+from iotplan.runtime.core.input_files import refuse_if_input
 
 _CURES = {
     errno.ENOSPC: "free some space, or write to another disk",
@@ -24,7 +25,8 @@ def write_atomically(path: Path, content: str | bytes | Iterable[bytes]) -> None
     """Replace a file whole, or leave it as it was. Text is written as UTF-8.
 
     A link is followed, and a file keeps its permissions. A device, a pipe or an open descriptor
-    such as `/dev/stdout` cannot be replaced, so it is written to.
+    such as `/dev/stdout` cannot be replaced, so it is written to. An input of the request that is
+    running is never replaced.
     """
     if isinstance(content, str):
         content = content.encode(errors="replace")
@@ -38,6 +40,7 @@ def write_atomically(path: Path, content: str | bytes | Iterable[bytes]) -> None
             with open(path, "wb") as stream:
                 stream.writelines(chunks)
         else:
+            refuse_if_input(path)
             _replace(Path(os.path.realpath(path)), chunks)
     except OSError as error:
         raise _cannot_write(path, error) from None

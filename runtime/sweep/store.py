@@ -16,8 +16,9 @@ from pathlib import Path
 from typing import IO
 
 from iotplan.dsl.errors import Error, Place
+from iotplan.runtime.core.input_files import refuse_if_input, unguarded
 from iotplan.runtime.output.files import write_atomically
-from iotplan.runtime.sweep.table import Outcomes, Row, csv_lines
+from iotplan.runtime.sweep.table import Outcomes, Row
 
 FORMAT = 1
 
@@ -34,10 +35,12 @@ def stored(
     if not path.parent.is_dir():
         raise Error(f"a sweep cannot be kept in {path}", hint="create its folder first")
     record = path.with_name(f"{path.name}.sweep")
+    refuse_if_input(path)
+    refuse_if_input(record)
     resume = not restart and path.exists() and path.stat().st_size > 0
     if resume and not record.exists():
         raise Error(f"{path} exists, and {record.name} is not beside it", hint=_CURE)
-    with _writing(path), open(record, "a+b") as lock:
+    with unguarded(), _writing(path), open(record, "a+b") as lock:
         _acquire(lock, path)
         lock.seek(0)
         if resume:
@@ -50,7 +53,7 @@ def stored(
             _append(lock, json.dumps({"format": FORMAT, "inputs": inputs}, indent=1) + "\n")
         write_atomically(path, outcomes.to_csv())
         with open(path, "ab", buffering=0) as stream:
-            yield lambda row: _append(stream, csv_lines([row]))
+            yield lambda row: _append(stream, outcomes.csv_lines([row]))
         write_atomically(path, outcomes.to_csv())
 
 
@@ -107,6 +110,7 @@ def _saved_rows(path: Path, outcomes: Outcomes, size: int) -> dict[int, Row]:
             if number == 1:
                 sound = row == [column.heading for column in outcomes.columns]
             else:
+                row = [c.unguard(cell) for c, cell in zip(outcomes.columns, row, strict=True)]
                 run, *_ = (c.parse(cell) for c, cell in zip(outcomes.columns, row, strict=True))
                 sound, rows[run] = run in range(1, size + 1) and run not in rows, row
         except (ValueError, csv.Error):

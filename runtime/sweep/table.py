@@ -14,6 +14,7 @@ from typing import Any
 
 from iotplan.dsl.model import INT, REAL, TEXT, Deployment, Type
 from iotplan.runtime.core.listing import is_shown
+from iotplan.runtime.data.values.columns import GUARDED
 from iotplan.runtime.sweep.axes import Axis
 from iotplan.runtime.sweep.runs import Outcome
 
@@ -37,6 +38,14 @@ class Column:
     @property
     def heading(self) -> str:
         return f"{self.name} [{self.unit}]" if self.unit else self.name
+
+    def guard(self, cell: str) -> str:
+        """As it is written: a text that a spreadsheet would run gets an apostrophe first."""
+        is_text = self.type.kind not in _PANDAS_TYPES
+        return f"'{cell}" if is_text and GUARDED.match(cell) else cell
+
+    def unguard(self, cell: str) -> str:
+        return cell[1:] if cell == self.guard(cell[1:]) and cell else cell
 
     def parse(self, cell: str) -> Any:
         if self.type.kind not in _PANDAS_TYPES or not cell:
@@ -119,7 +128,10 @@ class Outcomes:
 
     def to_csv(self) -> str:
         headings = [column.heading for column in self.columns]
-        return csv_lines([headings, *(row for _, row in sorted(self.rows.items()))])
+        return _csv([headings]) + self.csv_lines(row for _, row in sorted(self.rows.items()))
+
+    def csv_lines(self, rows: Iterable[Row]) -> str:
+        return _csv([*map(Column.guard, self.columns, row)] for row in rows)
 
     def frame(self) -> Any:
         """A pandas DataFrame, with `attrs["units"]`."""
@@ -134,7 +146,7 @@ class Outcomes:
         return frame
 
 
-def csv_lines(rows: Iterable[Row]) -> str:
+def _csv(rows: Iterable[Row]) -> str:
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(rows)
     return text.getvalue()

@@ -104,6 +104,28 @@ def test_ctrl_c_gives_the_best_plan_so_far(model, solver):
     assert result["status"] == "feasible" or solver in ("ipopt", "z3")
 
 
+@pytest.mark.parametrize("command", ["solve", "explain", "repair"])
+def test_sigterm_gives_the_best_plan_so_far(model, command):
+    """It comes twice, as from `timeout`."""
+    arguments = [command, model(HARD), "--threads", "1", "--time-limit", "1h", "--json"]
+    process = subprocess.Popen([*COMMAND, *arguments], stdout=subprocess.PIPE, text=True)
+    try:
+        cpu_seconds_reach(process, 2.5)
+        process.terminate()
+        time.sleep(0.01)
+        process.terminate()
+        result = json.loads(process.communicate(timeout=30)[0])
+    finally:
+        process.kill()
+    assert (result["status"], process.returncode) == ("feasible", 0)
+
+
+def test_a_program_keeps_its_own_sigterm():
+    handler = signal.getsignal(signal.SIGTERM)
+    iotplan.loads(SMALL).solve()
+    assert signal.getsignal(signal.SIGTERM) is handler
+
+
 def test_ctrl_c_and_the_time_limit_hold_during_grounding(model):
     done = run("solve", model(SLOW_TO_GROUND), "--time-limit", "0.7s")
     assert (done.returncode, "being grounded" in done.stderr) == (3, True)

@@ -145,3 +145,24 @@ def test_bad_requests(store, capsys, arguments, words):
     assert run(["sweep", "store.iot", "--over", "least=0..1", *arguments]) == 2
     assert words in capsys.readouterr().err
     assert Path("items.csv").read_text() == items
+
+
+def test_no_text_is_written_as_a_formula(tmp_path, saved):
+    model = iotplan.loads(
+        """deployment d {
+          param shift = 0
+          table sites { param cost: int }
+          var site: sites
+          minimize site.cost + shift
+        }"""
+    )
+    over = {"shift": [-5], "sites": {"@town": {"id": ["=1+1"], "cost": [1]}}}
+    for _ in ("run", "resume"):
+        frame = model.sweep(over, tmp_path / "out.csv")
+        assert frame.loc[0, ["shift", "sites", "site"]].tolist() == [-5, "@town", "=1+1"]
+        (row,) = saved(tmp_path / "out.csv")
+        assert (row["shift"], row["sites"], row["site"]) == ("-5", "'@town", "'=1+1")
+    # An earlier release wrote them bare.
+    (tmp_path / "out.csv").write_text((tmp_path / "out.csv").read_text().replace("'", ""))
+    assert model.sweep(over, tmp_path / "out.csv").equals(frame)
+    assert saved(tmp_path / "out.csv") == [row]

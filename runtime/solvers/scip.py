@@ -5,7 +5,7 @@ from __future__ import annotations
 import ctypes
 import math
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -23,6 +23,7 @@ from iotplan.compiler.nonlinear.program import Smooth
 from iotplan.compiler.nonlinear.scaling import LEVEL, Scaled, scaled
 from iotplan.compiler.targets import nl
 from iotplan.runtime.core.search import Search, settle_without_solver
+from iotplan.runtime.solvers.lasting_threads import in_lasting_thread
 from iotplan.runtime.solvers.linear_search import Outcome, Status, Task, search_program
 from iotplan.runtime.solvers.polish import polished
 
@@ -112,29 +113,43 @@ def _solve(smooth: Smooth, task: Task) -> Outcome:
 def _attempt(form: Scaled, task: Task) -> _Attempt:
     search, smooth = task.search, form.smooth
     fences = fenced(form)
-    scip, variables, columns = _load(fences.form)
-    _configure(scip, search)
-    _suggest(scip, dict(zip(columns.tolist(), variables, strict=True)), form, task)
-    status = _optimize(scip, search)
-    if status == "inforunbd" and not search.done:
-        scip.freeTransform()
-        scip.setParams({"misc/allowstrongdualreds": False, "misc/allowweakdualreds": False})
-        status = _optimize(scip, search)
+    status, columns, solution, dual = in_lasting_thread(partial(_answer, fences.form, task))
     ending = _STATUSES.get(status, "stopped")
     values, passed, bound = None, False, -math.inf
-    if status != "failed" and scip.getNSols():
-        best = scip.getBestSol()
-        values, passed = polished(form, columns, np.array([best[v] for v in variables]), search)
+    if solution is not None:
+        values, passed = polished(form, columns, solution, search)
     doubtful = ending == "unbounded" or _is_endless(form, values) or not fences.proves(values)
     if smooth.curves and doubtful:
         return _Attempt(Outcome("stopped", values), passed)
     if ending in ("infeasible", "unbounded"):
         return _Attempt(Outcome(ending))
-    if task.program.objectives and status != "failed" and abs(scip.getDualbound()) < 1e19:
-        bound = scip.getDualbound() * form.unit
+    if task.program.objectives and abs(dual) < 1e19:
+        bound = dual * form.unit
     blurred = bool(smooth.curves) and not form.objective.only(task.program.columns.whole)[0]
     small = blurred and abs(bound) < _NEGLIGIBLE * LEVEL * form.unit
     return _Attempt(Outcome(ending, values, bound, _RESOLUTION * form.unit), passed, small)
+
+
+def _answer(form: Scaled, task: Task) -> tuple[str, Ints, Floats | None, float]:
+    """SCIP's status, the columns that it knows, their best values, and its bound."""
+    scip, variables, columns = _load(form)
+    try:
+        _configure(scip, task.search)
+        _suggest(scip, dict(zip(columns.tolist(), variables, strict=True)), form, task)
+        status = _optimize(scip, task.search)
+        if status == "inforunbd" and not task.search.done:
+            scip.freeTransform()
+            scip.setParams({"misc/allowstrongdualreds": False, "misc/allowweakdualreds": False})
+            status = _optimize(scip, task.search)
+        if status == "failed":
+            return status, columns, None, -math.inf
+        best = scip.getBestSol() if scip.getNSols() else None
+        solution = None if best is None else np.array([best[v] for v in variables])
+        return status, columns, solution, scip.getDualbound()
+    finally:
+        # Freeing calls CppAD too, so it cannot be left to whichever thread collects the garbage.
+        with suppress(Exception):
+            scip.freeProb()
 
 
 def _is_endless(form: Scaled, values: Floats | None) -> bool:

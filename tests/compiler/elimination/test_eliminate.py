@@ -139,7 +139,8 @@ def test_uses_that_agree(rest):
 )
 def test_the_decision_stays_unless_its_best_value_is_proven(members, rest, domain):
     loaded = model(f"let cost = x * time {members}", rest, domain)
-    assert "rows.x" in (remaining(loaded) or ["rows.x"])
+    left = remaining(loaded)
+    assert left is None or "rows.x" in left, "None means that nothing was removed"
 
 
 def test_a_stepped_decision_goes_too():

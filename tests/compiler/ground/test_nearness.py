@@ -20,5 +20,5 @@ def test_no_pair_within_the_radius_is_missed(monkeypatch, room, of_items, seed):
     np.add.at(listed, (segments.owners(offsets), found), 1)
     apart = np.linalg.norm(queries[:, np.newaxis] - items, axis=2)
     limit = radius if of_items else radius[:, np.newaxis]
-    assert (listed[apart <= limit] == 1).all()
+    assert set(listed[apart <= limit]) == {1}
     assert not listed[apart > 1.5 * limit + 1e-5].any()

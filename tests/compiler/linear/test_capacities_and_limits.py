@@ -74,7 +74,7 @@ def test_a_table_ends_at_the_stated_limit(solver):
     sizes = [1, 2, 3, 4, 6, 2, 5]
     model = hosting(sizes, 3, "", "minimize sum(1 / (10.25 - h.load) for h in hosts)")
     program = linearize(model.ground()._problem)
-    assert (program.objectives[0].weights > 0).all()
+    assert program.objectives[0].weights.min() > 0
     best = min(sum(1 / (10.25 - load) for load in loads) for loads in feasible_loads(sizes, 3))
     plan = model.solve(solver=solver)
     assert (plan.status, plan.objective) == ("optimal", pytest.approx(best))

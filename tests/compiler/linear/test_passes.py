@@ -145,7 +145,7 @@ def test_the_least_of_switched_constants_needs_no_condition():
         ground("var on[i in 1..30]: bool\n minimize min(i if on[i] else 99 for i in 1..30)")
     )
     assert program.columns.integer.sum() == 30
-    assert all(rows.unless is None for rows in program.rows)
+    assert {rows.unless is None for rows in program.rows} == {True}
 
 
 def test_a_big_m_comes_from_the_rows():

@@ -103,5 +103,6 @@ def test_solver(name, solver):
         assert [o.value for o in plan.objectives] == pytest.approx(optimum, rel=1e-5, abs=1e-7)
     elif plan.status == "feasible":
         assert status != "infeasible"
+        assert status != "optimal" or len(plan.objectives) == len(optimum)
         for found, best in zip(plan.objectives[:1], optimum, strict=False):
             assert (found.value - best) * (1 if found.sense == "minimize" else -1) >= -1e-5

@@ -64,7 +64,7 @@ def test_it_survives_the_death_of_a_worker_and_then_of_the_client(store, saved, 
         finally:
             client.kill()
     before = saved()
-    assert len(before) < 90
+    assert 0 < len(before) < 90
     subprocess.run(command, check=True, stderr=subprocess.DEVNULL)
     assert [row["worth"] for row in saved()] == [str(n) for n in range(1, 91)]
     assert all(row in saved() for row in before)

@@ -77,7 +77,7 @@ def test_a_killed_sweep_leaves_no_process_and_resumes(store, saved):
     assert len(workers) == 2
     wait_until(lambda: all(map(gone, workers)))
     before = saved()
-    assert len(before) < 90
+    assert 0 < len(before) < 90
     with open("out.csv", "a") as stream:
         stream.write("90,90,opti")
     subprocess.run(command, check=True, stderr=subprocess.DEVNULL)

@@ -119,7 +119,7 @@ def test_the_optimum_is_that_of_enumeration_and_no_heuristic_beats_it(seed):
     plan = solve(*instance, solver=["highs", "cpsat", "auto"][seed % 3])
     assert plan.status == "optimal"
     assert plan.objective == pytest.approx(optimum, rel=1e-6)
-    assert all(device["streams"] for device in plan["devices"] if device["added"])
+    assert {bool(device["streams"]) for device in plan["devices"] if device["added"]} == {True}
     for solver in HEURISTICS:
         greedy = solve(*instance, solver=solver)
         assert greedy.status == "feasible"
@@ -279,4 +279,4 @@ def test_the_settings_use_the_catalogue(setting):
     }}"""
     here = rows("x y", (0, 0))
     plan = iotplan.loads(text).solve(data={"locations": here, "sites": here}, solver="parcels.mu")
-    assert all(f"{setting}_{row['k']}" in row["value"] for row in plan["listed"])
+    assert {f"{setting}_{row['k']}" in row["value"] for row in plan["listed"]} == {True}

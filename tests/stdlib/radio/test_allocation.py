@@ -114,5 +114,5 @@ def test_the_lora_example_keeps_its_limits():
     model = iotplan.load(EXAMPLES / "lora_spreading" / "lora_spreading.iot")
     plan, uncapped = model.solve(), model.solve(params={"load_limit": "100 %"})
     assert plan.status == "optimal"
-    assert all(s["duty"] <= 1 and s["margin"] >= 10 for s in plan["sensors"])
+    assert {s["duty"] <= 1 and s["margin"] >= 10 for s in plan["sensors"]} == {True}
     assert uncapped.objective < plan.objective

@@ -78,6 +78,7 @@ def test_the_published_optima_need_no_solver(shared):
     with open(shared / "data/wsn-kovasznai/computed_optima.csv") as file:
         rows = list(csv.DictReader(file))
     hard = [row for row in rows if row["lifetime"] != row["energy_bound"]]
+    assert hard
     for row in hard + rows[::6]:
         params = {"name": row["instance"], "k": row["K"]}
         plan = benchmark.solve(params=params | {"max_awake": row["E"], "max_watch": row["M"]})

@@ -1,7 +1,8 @@
-"""All that the Python of a module may use of iotplan, be it a standard module or an installed one.
+"""All that a package may use to extend iotplan. The standard modules use nothing else.
 
 A module is a package `NAME` that holds `NAME.iot`. The package may list `FUNCTIONS`, a dict of its
-`extern` functions by name, and `HEURISTICS`, a list of `Heuristic`.
+`extern` functions by name, and `HEURISTICS`, a list of `Heuristic`. A solver is a function from a
+`LinearProgram` to a `LinearSolution`.
 """
 
 from iotplan.compiler.evaluate.externs import batched
@@ -10,6 +11,7 @@ from iotplan.compiler.ir.nodes import Floats, Ints, Mask
 from iotplan.dsl.errors import Error, Refusal
 from iotplan.runtime.data import read_outlines
 from iotplan.runtime.plugins.context import Context, Heuristic
+from iotplan.runtime.plugins.linear import LinearProgram, LinearSolution
 
 __all__ = [
     "EARTH_RADIUS",
@@ -18,6 +20,8 @@ __all__ = [
     "Floats",
     "Heuristic",
     "Ints",
+    "LinearProgram",
+    "LinearSolution",
     "Mask",
     "Refusal",
     "batched",

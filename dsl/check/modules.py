@@ -10,7 +10,8 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from iotplan.dsl import limits
-from iotplan.dsl.errors import Error, did_you_mean
+from iotplan.dsl.errors import Error, Place, did_you_mean
+from iotplan.dsl.installed import additions
 from iotplan.dsl.parse import syntax
 from iotplan.dsl.parse.builder import build
 from iotplan.dsl.parse.parser import parse
@@ -24,7 +25,7 @@ class Module:
     source: Source
     folder: Path
     standard: str | None = None
-    """The standard module that it is, or is a part of."""
+    """The module, standard or installed, that it is or is a part of."""
     uses: list[syntax.Use] = field(default_factory=list)
     modules: dict[str, Module] = field(default_factory=dict)
     values: dict[str, syntax.Member | syntax.Table] = field(default_factory=dict)
@@ -35,7 +36,7 @@ class Module:
         if name.text in self.modules:
             return self.modules[name.text]
         hint = did_you_mean(name.text, self.modules, "modules in use")
-        if name.text in standard_modules():
+        if name.text in module_names():
             hint = f"add `use {name.text}` at the top of the file"
         elif name.text in ("math", "np", "numpy"):
             hint = f"leave out `{name.text}.`"
@@ -48,6 +49,24 @@ def standard_modules() -> dict[str, Path]:
     folders = spec.submodule_search_locations if spec else None
     files = (file for folder in folders or () for file in sorted(Path(folder).glob("*/*.iot")))
     return {file.stem: file for file in files if file.stem == file.parent.name}
+
+
+def module_names() -> list[str]:
+    """What `use NAME` accepts: the standard modules, and those of other installed packages."""
+    return list(dict.fromkeys([*standard_modules(), *additions("module")]))
+
+
+def _module_file(name: str, place: Place) -> Path | None:
+    if standard := standard_modules().get(name):
+        return standard
+    if not (addition := additions("module").get(name)):
+        return None
+    with addition.blamed(place=place):
+        path = addition.folder() / f"{name}.iot"
+    if not path.is_file():
+        hint = "its makers must list that file as package data"
+        raise Error(f"{addition} lacks its file `{name}.iot`", place, hint)
+    return path
 
 
 def duplicates(names: Iterable[syntax.Word]) -> list[Error]:
@@ -125,13 +144,12 @@ class Library:
     def _use(self, user: Module, use: syntax.Use) -> Module:
         target, place = use.target
         if use.standard:
-            known = standard_modules()
-            if target not in known:
-                hint = did_you_mean(target, known, "standard modules")
+            path = _module_file(target, place)
+            if path is None:
+                hint = did_you_mean(target, module_names(), "standard modules")
                 if (user.folder / f"{target}.iot").is_file():
                     hint = f'for a file, write `use "{target}.iot" as {target}`'
                 raise Error(f"there is no standard module `{target}`", place, hint)
-            path = known[target]
             name = str(path)
         else:
             path = self.locate(user, use.target)

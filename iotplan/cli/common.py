@@ -26,6 +26,8 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
     add("--deployment", metavar="NAME", help="which of the file's deployments (default: the last)")
     add("--set", action="append", default=[], metavar="NAME=VALUE", help="replace a param")
     add("--data", action="append", default=[], metavar="TABLE=FILE", help="replace a table's rows")
+    functions = "a Python file with the model's extern functions"
+    add("--functions", action="append", default=[], type=Path, metavar="FILE.py", help=functions)
 
 
 def add_solver_arguments(parser: argparse.ArgumentParser) -> None:
@@ -63,6 +65,10 @@ def model_job(args: argparse.Namespace) -> Job:
         name: Path(f).expanduser() for name, f in pairs(args.data, "--data", "TABLE=FILE").items()
     }
     job = Job(load_file(args.model, args.deployment), pairs(args.set, "--set"), data)
+    if args.functions:
+        from iotplan.runtime.plugins.function_files import FileFunctions
+
+        job = replace(job, functions=FileFunctions(path.expanduser() for path in args.functions))
     for warning in job.deployment.warnings:
         print(warning, file=sys.stderr)
     _check_outputs(job, args)

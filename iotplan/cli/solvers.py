@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import sys
 from importlib import metadata
 
 from iotplan.cli import common
@@ -10,6 +11,7 @@ from iotplan.runtime.output.plan_json import dumps
 from iotplan.runtime.output.terminal import format_table
 from iotplan.runtime.plugins import library
 from iotplan.runtime.solvers import SOLVERS
+from iotplan.runtime.solvers.installed import installed_solvers
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -17,11 +19,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    engines = [*SOLVERS.values(), *installed_solvers().values()]
+    heuristics = library.all_heuristics(lambda error: print(error, file=sys.stderr))
     solvers = [
         ("auto", "iotplan", "chooses from the structure of the model, and says why"),
-        *((solver.name, solver.package, solver.purpose) for solver in SOLVERS.values()),
+        *((solver.name, solver.package, solver.purpose) for solver in engines),
         ("portfolio", "iotplan", "several at once, within one time limit"),
-        *((heuristic.name, "iotplan", heuristic.purpose) for heuristic in library.all_heuristics()),
+        *((h.name, library.distribution(h.name.partition(".")[0]), h.purpose) for h in heuristics),
     ]
     rows = [(name, package, _version(package), purpose) for name, package, purpose in solvers]
     headings = ("name", "package", "version", "purpose")

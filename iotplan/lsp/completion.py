@@ -9,7 +9,7 @@ from lark import Token
 from iotplan.dsl import units
 from iotplan.dsl.check import functions
 from iotplan.dsl.check.extending import Layer
-from iotplan.dsl.check.modules import Module, standard_modules
+from iotplan.dsl.check.modules import Module, module_names
 from iotplan.dsl.check.scope import ATTRIBUTES, CONSTANTS, TYPES, Scope
 from iotplan.dsl.model import Member, Table
 from iotplan.dsl.parse.lexer import KEYWORDS, STATEMENTS, tokenize
@@ -131,7 +131,7 @@ def complete(analysis: Analysis, line: int, column: int) -> Offers:
         owner = _owner(_path_before_dot(words), scope, binders)
         return _inside(owner, scope, extending="extends" in kinds[-3:])
     if kinds[-1] == "use":
-        return _plain("module", [*standard_modules()])
+        return _plain("module", module_names())
     if kinds[-1] == "@":
         return _plain("keyword", ["deferred", "error", "warning"])
     if kinds[-1] == "extends":

@@ -13,6 +13,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from iotplan.dsl.errors import Error, Place, did_you_mean
+from iotplan.runtime.data import installed
 from iotplan.runtime.data.files.data_file import DataFile
 from iotplan.runtime.data.grids.grid import Grid
 from iotplan.runtime.data.maps import geojson, osm
@@ -74,6 +75,7 @@ _read_xlsx = partial(workbooks.read_xlsx, special=providers.read_weather)
 _read_xls = partial(workbooks.read_xls, special=providers.read_weather)
 
 FORMATS = (
+    Format("a format of another package", installed.reader_for, installed.read),
     # Zip archives
     _refused("an OpenDocument file", _holds("content.xml"), _TO_CSV),
     _refused("a binary (.xlsb) workbook", _holds("workbook.bin"), _TO_CSV),

@@ -1,12 +1,10 @@
-"""Rows given through Python: paths, data frames, lists of dicts and dicts of arrays."""
+"""Rows given through Python: data frames, lists of dicts and dicts of arrays."""
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable, Iterable, Mapping, Sequence, Sized
 from dataclasses import replace
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,16 +16,13 @@ from iotplan.runtime.data.grids.headings import matching
 from iotplan.runtime.data.grids.records import grid_of_records
 from iotplan.runtime.data.maps import geometry
 from iotplan.runtime.data.maps.geojson import layer_of
-from iotplan.runtime.data.opening import open_file
 from iotplan.runtime.data.values.cells import SPACES, ArrayCells, Cells, ListCells, as_text
 
 _ACCEPTED = "give a path, a DataFrame, a GeoDataFrame, a list of dicts or a dict of arrays"
 
 
-def from_python(value: Any, name: str) -> Grid:
+def from_object(value: Any, name: str) -> Grid:
     """The sheet of a Python object. Places call it `name`."""
-    if isinstance(value, str | os.PathLike):
-        return open_file(Path(os.fsdecode(value)))
     if hasattr(value, "iloc") and hasattr(value, "columns"):
         return _from_frame(value, name)
     if isinstance(value, np.ndarray) and value.dtype.names:
@@ -36,7 +31,7 @@ def from_python(value: Any, name: str) -> Grid:
         collection = isinstance(value.get("type"), str)
         layer = collection and layer_of(name, dict(value), lambda _, row: _place(name, row))
         return layer.grid() if layer else _from_columns(list(value.items()), name)
-    if not isinstance(value, Iterable) or isinstance(value, bytes):
+    if not isinstance(value, Iterable) or isinstance(value, str | bytes):
         raise Error(f"a value of type {type(value).__name__} is not rows", Place(name), _ACCEPTED)
     rows = [row._asdict() if hasattr(row, "_asdict") else row for row in value]
     for position, row in enumerate(rows):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 from contextlib import suppress
 from pathlib import Path
@@ -13,6 +14,14 @@ from iotplan.runtime.data.formats import read_file
 from iotplan.runtime.data.grids.grid import Grid
 from iotplan.runtime.data.grids.matrix import cells_of
 from iotplan.runtime.data.maps.geojson import layer_in
+from iotplan.runtime.data.objects import from_object
+
+
+def from_python(value: Any, name: str) -> Grid:
+    """The rows that a program gives, as a path or as an object. Places call an object `name`."""
+    if isinstance(value, str | os.PathLike):
+        return open_file(Path(os.fsdecode(value)))
+    return from_object(value, name)
 
 
 def open_file(path: Path, place: Place | None = None) -> Grid:

@@ -61,7 +61,10 @@ class Given:
     def function(self, extern: Extern) -> Callable[..., Any]:
         known = library.functions(extern.module) if extern.module else self.functions
         if extern.name not in known:
-            hint = f'supply it from Python: iotplan.load(..., functions={{"{extern.name}": ...}})'
+            hint = "define it in a Python file and pass `--functions FILE.py`, or from Python: "
+            hint += f'iotplan.load(..., functions={{"{extern.name}": ...}})'
+            if extern.module:
+                hint = f"the package of the module `{extern.module}` must list it in `FUNCTIONS`"
             raise Error(f"the function `{extern.name}` was not supplied", extern.place, hint)
         return known[extern.name]
 

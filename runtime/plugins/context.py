@@ -29,12 +29,12 @@ class Heuristic:
     name: str
     """As given to `--solver`: `MODULE.NAME`."""
     deployment: str
-    """The standard deployment that a model must extend: `MODULE.DEPLOYMENT`."""
+    """The deployment that a model must extend: `MODULE.DEPLOYMENT`."""
     purpose: str
     run: Callable[[Context], None]
     """Raises `Refusal` if the model has changed beyond what it understands."""
-    automatic: bool = True
-    """Whether `auto` starts with it. Such heuristics run in the order listed."""
+    automatic: bool | Callable[[Context], bool] = True
+    """Whether `auto` starts with it, perhaps by the objective at hand. They run in listed order."""
     options: tuple[str, ...] = ()
     """The names of its knobs."""
 
@@ -44,6 +44,7 @@ class Context:
 
     def __init__(self, search: Search, complete: Callable[[Point], bool]) -> None:
         self._search = search
+        self._name = search.solver
         self._problem = search.problem
         self._complete = complete
         self._evaluators: dict[tuple[str, ...], Evaluator] = {}
@@ -79,15 +80,15 @@ class Context:
         return self._field(path).decision is not None
 
     def unchanged(self, *paths: str) -> bool:
-        """Whether these members and constraints are still as a standard module declares them."""
-        model = self._problem.deployment
-        for path in paths:
-            table, _, name = path.rpartition(".")
-            scope = model.tables[table] if table else model
-            found: list[Member | None] = [scope.members.get(name), scope.constraints.get(name)]
-            if not any(found) or not all(member.origin for member in found if member):
-                return False
-        return True
+        """Whether these members and constraints still say what their module says."""
+        return not self._changes(paths)
+
+    def relies_on(self, *paths: str) -> bool:
+        """`unchanged`, for a proof: if they are not, a note says why there is none."""
+        if changes := self._changes(paths):
+            module = self._name.partition(".")[0]
+            self.note(f"the heuristics of `{module}` prove no bound: {'; '.join(changes)}")
+        return not changes
 
     def pursues(self, path: str, sense: str) -> bool:
         """Whether the objective at hand is this member, in this sense."""
@@ -164,8 +165,18 @@ class Context:
         return self._complete(self._encode(values))
 
     def prove_bound(self, bound: float) -> None:
-        """No plan is better, in the objective's unit. First ask `pursues` and `unchanged`."""
+        """No plan is better, in the objective's unit. First ask `pursues` and `relies_on`."""
         self._search.prove_bound(self._problem.objectives[0].type.unit.to_base(bound))
+
+    def _changes(self, paths: Sequence[str]) -> list[str]:
+        from iotplan.runtime.plugins.restated import comparison
+
+        model = comparison(self._problem.deployment)
+        return [f"there is no `{path}`" for path in paths if not model.has(path)] + [
+            f"`{path}` at {member.place} is not known to say what the module's does"
+            for path in paths
+            for member in model.changed(path)
+        ]
 
     def _encode(self, values: Mapping[str, ArrayLike]) -> dict[str, Floats]:
         point = {}

@@ -1,35 +1,87 @@
-"""What the standard modules add in Python. They lie above this layer, so they are found by name."""
+"""The functions and heuristics that modules add in Python.
+
+A module's package is found by name: a standard module lies above this layer, and any other comes
+from an entry point.
+"""
 
 from __future__ import annotations
 
-import pkgutil
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
 from importlib import import_module
 from typing import Any
 
+from iotplan.dsl.check.modules import module_names, standard_modules
+from iotplan.dsl.errors import Error
+from iotplan.dsl.installed import Addition, additions
 from iotplan.dsl.model import Deployment
-from iotplan.runtime.plugins.context import Heuristic
-
-_PACKAGE = "iotplan.stdlib"
-
-
-def module_names() -> list[str]:
-    found = pkgutil.iter_modules(import_module(_PACKAGE).__path__)
-    return sorted(module.name for module in found if module.ispkg)
+from iotplan.runtime.plugins.context import Context, Heuristic
 
 
 def functions(module: str) -> dict[str, Callable[..., Any]]:
-    return dict(getattr(import_module(f"{_PACKAGE}.{module}"), "FUNCTIONS", {}))
+    listed = getattr(_package(module), "FUNCTIONS", {})
+    if not isinstance(listed, Mapping):
+        raise Error(f"`FUNCTIONS` of the module `{module}` is not a dict of functions by name")
+    return dict(listed)
 
 
 def heuristics(module: str) -> list[Heuristic]:
-    return list(getattr(import_module(f"{_PACKAGE}.{module}"), "HEURISTICS", []))
+    listed = getattr(_package(module), "HEURISTICS", [])
+    if not isinstance(listed, list | tuple) or not all(isinstance(h, Heuristic) for h in listed):
+        raise Error(f"`HEURISTICS` of the module `{module}` is not a list of `Heuristic`")
+    for heuristic in listed:
+        if not heuristic.name.startswith(f"{module}."):
+            message = f"the heuristic `{heuristic.name}` does not bear the name of its module"
+            raise Error(message, hint=f"call it `{module}.{heuristic.name}`")
+    if addition := _addition(module):
+        return [replace(h, run=partial(_run_installed, addition, h.run)) for h in listed]
+    return list(listed)
 
 
-def all_heuristics() -> list[Heuristic]:
-    return [heuristic for module in module_names() for heuristic in heuristics(module)]
+def heuristic_named(name: str) -> Heuristic | None:
+    """Imports only the module that the name starts with."""
+    module, dot, _ = str(name).partition(".")
+    if not dot or not (module in standard_modules() or module in additions("module")):
+        return None
+    return next((each for each in heuristics(module) if each.name == name), None)
+
+
+def all_heuristics(report: Callable[[Error], object] = lambda _: None) -> list[Heuristic]:
+    """A module that is broken is reported and left out, so that it hides no other."""
+    found = []
+    for module in module_names():
+        try:
+            found += heuristics(module)
+        except Error as error:
+            report(error)
+    return found
 
 
 def heuristics_for(deployment: Deployment) -> list[Heuristic]:
     modules = dict.fromkeys(base.partition(".")[0] for base in deployment.bases)
     return [h for module in modules for h in heuristics(module) if h.deployment in deployment.bases]
+
+
+def distribution(module: str) -> str:
+    """What pip calls the package that a module comes with."""
+    addition = _addition(module)
+    return addition.packages[0] if addition else "iotplan"
+
+
+def _addition(module: str) -> Addition | None:
+    return None if module in standard_modules() else additions("module").get(module)
+
+
+def _package(module: str) -> object:
+    if module in standard_modules():
+        return import_module(f"iotplan.stdlib.{module}")
+    if addition := _addition(module):
+        return addition.load()
+    # A model that was loaded on one machine may be solved on another.
+    raise Error(f"the module `{module}` is not installed here", hint="install its package")
+
+
+def _run_installed(addition: Addition, run: Callable[[Context], None], context: Context) -> None:
+    with addition.blamed("failed in a heuristic"):
+        run(context)

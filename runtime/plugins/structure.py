@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from iotplan.compiler.analysis.terms import Piece, linear_forms
 from iotplan.compiler.ir.arithmetic import CONTINUOUS_TOLERANCE
 from iotplan.compiler.ir.nodes import Decision, Floats, Ints
 from iotplan.compiler.ir.problem import Problem
@@ -15,6 +16,7 @@ from iotplan.compiler.linear.lowering import Lowering
 from iotplan.compiler.linear.program import Group, Program, Rows
 from iotplan.compiler.linear.tighten import implied_bounds
 from iotplan.dsl.errors import Refusal
+from iotplan.runtime.plugins.restated import comparison
 
 
 def implied_limits(problem: Problem, decision: Decision) -> tuple[Floats, Floats]:
@@ -52,9 +54,10 @@ def implied_totals(problem: Problem, decision: Decision, parts: Ints, count: int
 
 def _added_programs(problem: Problem, decision: Decision) -> Iterator[tuple[Program, Group]]:
     """One at a time, so that a constraint with no linear form hides no other."""
+    model = comparison(problem.deployment)
     for constraint in problem.constraints:
-        standard = constraint.member and constraint.member.origin
-        if not standard and decision in constraint.node.decisions:
+        member = constraint.member
+        if decision in constraint.node.decisions and not (member and model.is_standard(member)):
             program = _lowered(replace(problem, constraints=[constraint], objectives=[]))
             if program and (group := _columns_of(program, decision)):
                 yield replace(program, rows=tuple(map(_clauses_as_sums, program.rows))), group
@@ -64,15 +67,13 @@ def linear_objective(problem: Problem, decision: Decision) -> tuple[Floats, floa
     """If the objective is to minimize `weights @ decision + constant`: those, in its own unit."""
     if [(o.sense, o.node.decisions) for o in problem.objectives] != [("minimize", (decision,))]:
         return None
-    program = _lowered(replace(problem, constraints=[]))
-    if not program or not (group := _columns_of(program, decision)):
+    objective = problem.objectives[0]
+    _, columns, weights, (constant,) = linear_forms(Piece.of(objective.node), [decision])
+    if np.isnan(constant):
         return None
-    form = program.reported(0)
-    at = form.columns - group.start
-    if ((at < 0) | (at >= group.size)).any():
-        return None
-    weights = np.bincount(at, form.weights, minlength=group.size) / group.unit
-    return weights, float(form.constant[0])
+    unit = objective.type.unit
+    total = np.bincount(columns, weights, minlength=decision.size)
+    return total / unit.scale, float(unit.from_base(constant))
 
 
 def _clauses_as_sums(rows: Rows) -> Rows:

@@ -12,7 +12,6 @@ from iotplan.compiler.passes.tabulate import is_nonlinear
 from iotplan.dsl.errors import Refusal
 from iotplan.runtime.core.alongside import alongside
 from iotplan.runtime.core.search import Search, settle_without_solver
-from iotplan.runtime.plugins import library
 from iotplan.runtime.solvers import LOCAL_SEARCH, SOLVERS
 from iotplan.runtime.strategy.dispatch import (
     Prepared,
@@ -21,7 +20,7 @@ from iotplan.runtime.strategy.dispatch import (
     run_directly,
     run_prepared,
 )
-from iotplan.runtime.strategy.heuristics import run_heuristic
+from iotplan.runtime.strategy.heuristics import run_automatic
 
 # Of the time that is left. The labels of dp may grow for a long time before it gives up.
 _SHARE_FOR_DP = 0.6
@@ -31,12 +30,7 @@ _MOST_DECISIONS_FOR_LOCAL_SEARCH = 5000
 
 def run_auto(search: Search) -> None:
     """The heuristics of the standard deployment first, and a solver unless they settle it."""
-    for heuristic in library.heuristics_for(search.problem.deployment):
-        if heuristic.automatic and not search.done:
-            with suppress(Refusal):
-                run_heuristic(heuristic, search, run_best)
-            if search.settled:
-                search.note(f"auto needed no search: {heuristic.name} settled it")
+    run_automatic(search, run_best)
     if search.done:
         return
     if has_deferred(search.problem):

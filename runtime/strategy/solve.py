@@ -28,7 +28,10 @@ _LAST_MOMENT = 0.05
 
 
 def solver_names() -> list[str]:
-    return ["auto", *SOLVERS, "portfolio", *(each.name for each in library.all_heuristics())]
+    from iotplan.runtime.solvers.installed import installed_solvers
+
+    heuristics = [each.name for each in library.all_heuristics()]
+    return ["auto", *SOLVERS, *installed_solvers(), "portfolio", *heuristics]
 
 
 def strategy(name: str) -> Solve:
@@ -41,11 +44,14 @@ def strategy(name: str) -> Solve:
         return run_portfolio
     if name in SOLVERS:
         return partial(dispatch.run_solver, SOLVERS[name])
-    heuristics = {heuristic.name: heuristic for heuristic in library.all_heuristics()}
-    if name not in heuristics:
+    if heuristic := library.heuristic_named(name):
+        return partial(run_heuristic, heuristic, solve=auto.run_best)
+    from iotplan.runtime.solvers.installed import installed_solvers
+
+    if name not in installed_solvers():
         hint = did_you_mean(str(name), solver_names(), "solvers")
         raise Error(f"there is no solver `{name}`", hint=hint)
-    return partial(run_heuristic, heuristics[name], solve=auto.run_best)
+    return partial(dispatch.run_solver, installed_solvers()[name])
 
 
 def solve(

@@ -107,7 +107,12 @@ def _fingerprint(study: Study, axes: list[Axis]) -> dict[str, str]:
     """A digest of all that the rows depend on, under the name that a refusal to resume uses."""
     deployment, settings = study.deployment, study.settings
     inputs: dict[str, Any] = {
-        "the model": [deployment.name, *deployment.sources.values(), *sorted(study.functions)],
+        "the model": [
+            deployment.name,
+            *deployment.sources.values(),
+            *sorted(study.functions),
+            *getattr(study.functions, "sources", ()),
+        ],
         "what is swept": [[axis.name, axis.labels] for axis in axes],
         "the params": sorted((name, str(value)) for name, value in study.params.items()),
         "the solver": [study.solver, settings.gap, settings.seed],

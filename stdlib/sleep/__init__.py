@@ -12,11 +12,20 @@ def _when_run(name: str) -> Callable[[Context], None]:
     return lambda context: getattr(import_module(f"{__name__}.heuristics"), name)(context)
 
 
+def _heuristic(name: str, purpose: str, automatic: bool | Callable[[Context], bool]) -> Heuristic:
+    return Heuristic(f"sleep.{name}", "sleep.schedule", purpose, _when_run(name), automatic)
+
+
 HEURISTICS = [
-    Heuristic(f"sleep.{name}", "sleep.schedule", purpose, _when_run(name))
-    for name, purpose in {
-        "greedy": "a schedule built slot by slot, and a bound from counting lives",
-        "covers": "a linear program over covers: a better bound, rounded into a schedule",
-        "thrifty": "the least energy for a given lifetime, by a linear program over covers",
-    }.items()
+    _heuristic("greedy", "a schedule built slot by slot, and a bound from counting lives", True),
+    _heuristic(
+        "covers",
+        "a linear program over covers: a better bound, rounded into a schedule",
+        lambda context: context.costs("awake") is None,
+    ),
+    _heuristic(
+        "thrifty",
+        "the least energy for a given lifetime, by a linear program over covers",
+        lambda context: not context.pursues("lifetime", "maximize"),
+    ),
 ]

@@ -72,7 +72,9 @@ def thrifty(context: Context) -> None:
     network, random, stop = planner.network, planner.random, planner.stop
     weights, constant = objective[0].reshape(network.allowed.shape), objective[1]
     costs, slots = weights[:, 0], planner.shortest
-    if not planner.faithful or (weights != costs[:, None]).any() or costs.min() < 0:
+    if not planner.faithful:
+        raise Refusal("this heuristic needs the standard `coverage` and `battery`")
+    if (weights != costs[:, None]).any() or costs.min() < 0:
         raise refusal
     best = planner.best()
     best = _built(planner, min(slots, planner.bound)) if best is None else best[:, :slots]

@@ -26,12 +26,12 @@ _REORDERINGS = 12
 class Planner:
     def __init__(self, context: Context) -> None:
         if not context.unchanged("awake", "lifetime", "_alive"):
-            raise Refusal("this heuristic needs the standard `awake` and `lifetime`")
+            raise Refusal("this heuristic needs the standard `awake`, `lifetime` and `_alive`")
         self.context = context
         self.random = np.random.default_rng(context.seed)
         self.horizon = int(context.rows("horizon")[0])
         self.network = _read_network(context, self.horizon)
-        self.faithful = context.unchanged("coverage", "sensors.battery", "sensors.awake_slots")
+        self.faithful = context.relies_on("coverage", "sensors.battery", "sensors.awake_slots")
         """Whether every plan is a schedule of `network`, so that bounds on those hold."""
         self.shortest, longest = (int(limit[0]) for limit in context.implied_limits("lifetime"))
         self.bound = counting_bound(self.network, max(0, longest))

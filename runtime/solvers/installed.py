@@ -1,0 +1,117 @@
+"""Solvers that other packages add: each is a function from a `LinearProgram` to its solution.
+
+Such a solver takes the models that HiGHS takes. Its solutions go through the same refinement and
+the same check, so it can be wrong only in what it claims to have proven.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import cast
+
+import numpy as np
+
+from iotplan.compiler.ir.nodes import Floats
+from iotplan.compiler.linear.affine import Affine
+from iotplan.compiler.linear.matrix import column_scales, row_scales, unconditional
+from iotplan.compiler.linear.program import Program
+from iotplan.dsl.installed import Addition, additions
+from iotplan.runtime.core.search import Search
+from iotplan.runtime.plugins.linear import LinearProgram, LinearSolution
+from iotplan.runtime.solvers import SOLVERS, Engine, Solver, highs
+from iotplan.runtime.solvers.linear_ratio import search_linear
+from iotplan.runtime.solvers.linear_search import Outcome, Status, Task
+
+_RESOLUTION = 1e-6
+"""The usual absolute tolerance of a solver, on the scaled objective."""
+_STATUSES: dict[str, Status] = {
+    "optimal": "solved",
+    "infeasible": "infeasible",
+    "unbounded": "unbounded",
+    "stopped": "stopped",
+}
+
+
+class _InstalledSolver(Solver):
+    @property
+    def engine(self) -> Engine:
+        return cast(Engine, _Engine(additions("solver")[self.name]))
+
+
+def installed_solvers() -> dict[str, Solver]:
+    """By name. A package cannot replace a solver of iotplan's own."""
+    purpose = "mixed-integer linear"
+    return {
+        name: _InstalledSolver(name, addition.target, addition.packages[0], purpose, finite=True)
+        for name, addition in additions("solver").items()
+        if name not in (*SOLVERS, "auto", "portfolio")
+    }
+
+
+@dataclass(frozen=True)
+class _Engine:
+    addition: Addition
+    prepare = staticmethod(highs.prepare)
+
+    def run(self, program: Program, search: Search) -> None:
+        search_linear(program, search, self._solve)
+
+    def _solve(self, task: Task) -> Outcome:
+        objective = Affine.stack(task.program.objectives or [Affine.of_constants(np.zeros(1))])
+        constant = float(objective.constant[0])
+        if not len(task.program.columns):
+            empty = Outcome("solved", np.zeros(0), constant)
+            return Outcome("infeasible") if task.program.rows else empty
+        scales = column_scales(task.program, Affine.stack([r.forms for r in task.program.rows]))
+        unit = 1 / float(row_scales(objective.over(scales))[0])
+        given = _scaled(task, scales, objective.over(scales) * (1 / unit))
+        solve = self.addition.load()
+        with self.addition.blamed():
+            status, values, bound = _understood(solve(given), given)
+        unscaled = None if values is None else values * scales
+        return Outcome(status, unscaled, bound * unit + constant, _RESOLUTION * unit)
+
+
+def _scaled(task: Task, scales: Floats, objective: Affine) -> LinearProgram:
+    """In the units of a model, weights may be far below the tolerance of any solver."""
+    from scipy.sparse import csr_array
+
+    plain, settings = unconditional(task.program), task.search.settings
+    columns = plain.columns
+    forms = Affine.stack([rows.forms for rows in plain.rows]).over(scales)
+    forms = forms * row_scales(forms)
+    equal = np.repeat([rows.relation == "==" for rows in plain.rows], [*map(len, plain.rows)])
+    entries = forms.weights, forms.columns.astype(np.int32), forms.offsets.astype(np.int32)
+    return LinearProgram(
+        costs=np.bincount(objective.columns, objective.weights, len(columns)).astype(np.float64),
+        matrix=csr_array(entries, shape=(len(forms), len(columns))),
+        row_lower=np.where(equal, -forms.constant, -np.inf),
+        row_upper=-forms.constant,
+        lower=columns.lower / scales,
+        upper=columns.upper / scales,
+        integer=columns.integer.copy(),
+        seconds=task.search.remaining,
+        gap=settings.gap / 2,
+        threads=settings.threads,
+        seed=settings.seed,
+    )
+
+
+def _understood(answer: object, program: LinearProgram) -> tuple[Status, Floats | None, float]:
+    """The status, the values and the bound of an answer, which may be ill-formed in any way."""
+    if not isinstance(answer, LinearSolution) or answer.status not in _STATUSES:
+        raise TypeError(f"it must give a `LinearSolution` that is {' or '.join(_STATUSES)}")
+    values = None if answer.values is None else np.asarray(answer.values, dtype=np.float64)
+    if values is not None and values.shape != program.costs.shape:
+        raise ValueError(f"it gave {values.size} values for {program.costs.size} columns")
+    if values is not None and not np.isfinite(values).all():
+        raise ValueError("it gave values that are not finite")
+    bound = -math.inf if answer.bound is None or math.isnan(answer.bound) else float(answer.bound)
+    if answer.status == "optimal":
+        if values is None:
+            raise ValueError("it said `optimal`, and gave no values")
+        if answer.bound is None:
+            value = float(program.costs @ values)
+            bound = value - program.gap * abs(value) * bool(program.integer.any())
+    return _STATUSES[answer.status], values, bound

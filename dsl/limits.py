@@ -9,6 +9,12 @@ DATA_BYTES = 500_000_000
 NESTING = 100
 """Brackets, operators and calls of functions, one inside another."""
 
+DEPLOYMENT_DEPTH = 20
+"""Deployments, one a member of another."""
+
+DEPLOYMENTS = 1_000
+"""The deployments that one model has as members. One in a table counts once for all its rows."""
+
 INSTANCES = 100_000_000
 """The rows of a table, the instances of a member, or the terms of one expression."""
 

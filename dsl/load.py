@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from iotplan.dsl.check.checker import Checker
@@ -9,8 +10,9 @@ from iotplan.dsl.check.decisions import check_decisions
 from iotplan.dsl.check.extending import Merged, merge
 from iotplan.dsl.check.modules import Library, Module
 from iotplan.dsl.check.order import Item, order, reads
+from iotplan.dsl.check.scope import Value
 from iotplan.dsl.errors import Error, Place, did_you_mean, raise_all
-from iotplan.dsl.model import Deployment, Member, Table
+from iotplan.dsl.model import Deployment, Member, Nested, Table
 from iotplan.dsl.parse import syntax
 from iotplan.dsl.parse.source import Source, read_source
 from iotplan.dsl.walk import walk
@@ -63,10 +65,17 @@ def check(
     checker = Checker(library, merged)
     checker.run()
     errors += checker.errors
-    values = checker.names.deployment
-    objectives = [checker.objectives[rank] for rank in sorted(checker.objectives)]
+    values = list(_everything(checker.names.deployment.values()))
+    nested = {value.name: value for value in values if isinstance(value, Nested)}
+    members = {v.name: v for v in values if isinstance(v, Member) and not v.table}
+    tables = {value.name: value for value in values if isinstance(value, Table)}
+    rules = [
+        rule for each in nested.values() if not each.table for rule in each.constraints.values()
+    ]
+    constraints = {rule.name: rule for rule in (*checker.constraints.values(), *rules)}
+    objectives = checker.objectives
     goals = [objective.value for objective in objectives]
-    roots: list[Item] = [*values.values(), *checker.constraints.values()]
+    roots: list[Item] = [*(v for v in values if not isinstance(v, Nested)), *constraints.values()]
     roots += [item for expr in walk(goals) for item in reads(expr)]
     cycles: list[Error] = []
     ordered = order(roots, cycles)
@@ -81,12 +90,24 @@ def check(
     return checker, Deployment(
         node.name.text,
         node.name.place,
-        {name: value for name, value in values.items() if isinstance(value, Member)},
-        checker.constraints,
-        {name: value for name, value in values.items() if isinstance(value, Table)},
+        members,
+        constraints,
+        tables,
         objectives,
         ordered,
-        tuple(layer.origin for layer in reversed(merged.layers) if layer.origin),
+        merged.bases,
         list(warnings.values()),
         files,
+        nested,
     )
+
+
+def _everything(values: Iterable[Value]) -> Iterator[Value]:
+    """These values, each followed by the deployments that it holds and by all that is in those."""
+    for value in values:
+        yield value
+        if isinstance(value, Table):
+            yield from _everything(value.deployments.values())
+        elif isinstance(value, Nested):
+            yield from filter(None, [value.table])
+            yield from _everything(value.values.values())

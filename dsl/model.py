@@ -59,10 +59,13 @@ class Read(Expr):
 
 @dataclass(eq=False)
 class Attribute(Expr):
-    """What every row has undeclared. The data decides where a coordinate comes from."""
+    """What every row has undeclared. The data decides where a coordinate comes from.
+
+    `owner` cannot be written: it is the row of `Table.owner` that a row belongs to.
+    """
 
     row: Expr
-    name: Literal["id", "index", "x", "y", "lat", "lon"]
+    name: Literal["id", "index", "owner", "x", "y", "lat", "lon"]
 
 
 @dataclass(eq=False)
@@ -74,7 +77,10 @@ class Rows(Expr):
 
 @dataclass(eq=False)
 class FindRow(Expr):
-    """`table[keys]`: by one text id if `by_id`, or else by the table's index members."""
+    """`table[keys]`: by one text id if `by_id`, or else by the table's index members.
+
+    If the table has an owner, the first key is the row of that.
+    """
 
     table: Table
     keys: tuple[Expr, ...]
@@ -183,6 +189,10 @@ class Member:
     """Shared by the members that depend on one another through `previous`."""
     origin: str = ""
     """Where it was last declared: `sleep.schedule` in a standard module, and else empty."""
+    replaces: bool = False
+    """Whether a base has a member of this name, so that the base's expressions read this one."""
+    follows: bool = False
+    """Of a param: its default reads decisions, because a member that it reads was replaced."""
 
     @property
     def path(self) -> str:
@@ -226,12 +236,40 @@ class Table:
     hops: tuple[str, ...] = ()
     origin: str = ""
     """Where its source was last given, in the manner of `Member.origin`."""
+    owner: Table | None = None
+    """Of a table in a nested deployment: each row of the owner has rows of its own here. The
+    table's expressions may read the `row` of the owner, and of its owner in turn."""
+    stands_for: Nested | None = None
+    """Set if it was not written, but has a row for each instance of a nested deployment. Its
+    source is a loop with no binders, whose condition may read decisions."""
+    deployments: dict[str, Nested] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.row = Local(self.place, Type("row", table=self), "self")
 
     def __repr__(self) -> str:
         return f"Table({self.name})"
+
+
+@dataclass(eq=False)
+class Nested:
+    """A deployment that is a member. Its name, and those of its tables, are dotted paths.
+
+    If it stands in a table or has an `if`, or one around it does, its members are those of `table`.
+    Otherwise there is just one of it, and they are the model's own, with dotted names.
+    """
+
+    name: str
+    place: Place
+    owner: Table | None
+    """The table that has one of it in each row."""
+    table: Table | None = None
+    values: dict[str, Member | Table | Nested] = field(default_factory=dict, repr=False)
+    """By the names that they have inside it."""
+    constraints: dict[str, Member] = field(default_factory=dict, repr=False)
+    objectives: list[Objective] = field(default_factory=list, repr=False)
+    """Checked, but not pursued."""
+    bases: tuple[str, ...] = ()
 
 
 @dataclass(eq=False)
@@ -262,3 +300,5 @@ class Deployment:
     warnings: list[Notice] = field(default_factory=list)
     sources: dict[str, str] = field(default_factory=dict)
     """The text of every file that it was read from, by the name that places use."""
+    nested: dict[str, Nested] = field(default_factory=dict)
+    """By path, at any depth. What they hold is in `members`, `constraints` and `tables` too."""

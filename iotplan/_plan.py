@@ -21,6 +21,7 @@ from iotplan.runtime.output.plan_json import (
     json_chunks,
     violations_json,
 )
+from iotplan.runtime.output.records import named
 from iotplan.runtime.output.terminal import format_result
 
 
@@ -84,16 +85,19 @@ class Plan:
         return [Plan(result, self._inputs) for result in self._result.front or []]
 
     def __getitem__(self, name: str) -> Any:
-        """A value, or a table or an indexed member as a list of dicts."""
-        values = self._result.values
-        if name in values.scalars:
-            return values.scalars[name].values[0]
+        """A value, or a table or an indexed member as a list of dicts.
+
+        A nested deployment is a dict, or None if it is off; its members have dotted paths.
+        """
+        if name not in self:
+            self._listing(name)
         if name not in self._records:
-            self._records[name] = _records(self._listing(name))
+            self._records[name] = named(self._result.values, name)
         return self._records[name]
 
     def __contains__(self, name: object) -> bool:
-        return name in self._result.values.scalars or name in self._listings
+        values = self._result.values
+        return name in values.scalars or name in values.deployments or name in self._listings
 
     def frame(self, name: str) -> Any:
         """A table or an indexed member as a pandas DataFrame, with `attrs["units"]`."""
@@ -156,7 +160,7 @@ class Plan:
         return f"<Plan {self._result.problem.deployment.name}: {self.status}{value.rstrip()}>"
 
     @cached_property
-    def _records(self) -> dict[str, list[dict[str, Any]]]:
+    def _records(self) -> dict[str, Any]:
         return {}
 
     @cached_property
@@ -172,17 +176,11 @@ class Plan:
             )
         if name in self._result.values.scalars:
             raise _NoSuchValue(f"`{name}` is one value, not a table", hint=f'read plan["{name}"]')
+        for path, on in self._result.values.deployments.items():
+            if name == path and on:
+                cure = f'read plan["{path}"], or one of its tables as "{path}.TABLE"'
+                raise _NoSuchValue(f"`{name}` is a deployment, not a table", hint=cure)
+            if not on and f"{name}.".startswith(f"{path}."):
+                raise _NoSuchValue(f"the plan has no `{name}`: the `if` of `{path}` is false")
         hint = did_you_mean(str(name), [*self._result.values.scalars, *self._listings])
         raise _NoSuchValue(f"the plan has no `{name}`", hint=hint)
-
-
-def _records(listing: Listing) -> list[dict[str, Any]]:
-    columns = [series.values for series in listing.columns.values()]
-    rows = [dict(zip(listing.columns, row, strict=True)) for row in zip(*columns, strict=True)]
-    for name, member in listing.indexed.items():
-        for row in rows:
-            row[name] = []
-        for owner, entry in zip(member.columns["id"].numbers, _records(member), strict=True):
-            del entry["id"]
-            rows[int(owner)][name].append(entry)
-    return rows

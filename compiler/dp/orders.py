@@ -57,7 +57,7 @@ def _periods(problem: Problem, decision: Decision) -> Floats:
         table = field.member.table
         if field.member.loop:
             keys = field.index.keys[-1]
-        elif table and isinstance(table.source, Loop):
+        elif table and isinstance(table.source, Loop) and table.source.binders:
             index = problem.fields.get(f"{table.name}.{table.source.binders[-1][0].name}")
             keys = index.value.values if index and isinstance(index.value, Const) else keys
     return np.unique(keys, return_inverse=True)[1].astype(np.float64)

@@ -19,6 +19,7 @@ from iotplan.compiler.ir.naming import Index
 from iotplan.compiler.ir.nodes import Const
 from iotplan.compiler.ir.problem import Constraint, Field, Objective, Problem
 from iotplan.dsl import model
+from iotplan.dsl.check.blame import blamed
 from iotplan.dsl.errors import Error, Notice, raise_all
 
 __all__ = ["Adjust", "ground"]
@@ -33,7 +34,7 @@ def ground(deployment: model.Deployment, inputs: Inputs, adjust: Adjust | None =
     members = [member for scope in scopes for member in scope.members.values()]
     rules = [member for scope in scopes for member in scope.constraints.values()]
     notices = list(deployment.warnings)
-    errors: list[Error] = []
+    errors: dict[Error, model.Member | model.Table] = {}
     # The checks on inputs go first, for they say best what is wrong with a row.
     checks = [rule for rule in rules if rule.mark == "error"]
     for stage in (checks, [*deployment.order, *deployment.tables.values(), *members, *rules]):
@@ -41,10 +42,16 @@ def ground(deployment: model.Deployment, inputs: Inputs, adjust: Adjust | None =
             try:
                 notices += _make(grounder, thing)
             except Error as error:
-                errors += [] if error in errors else [error]
+                errors.setdefault(error, grounder.source_of(error) or thing)
             if len(errors) == _MOST_ERRORS:
                 break
-        raise_all(errors)
+        raise_all(
+            [
+                blamed(each, thing, deployment, lambda member: inputs.setting(member) is not None)
+                for error, thing in errors.items()
+                for each in error.errors
+            ]
+        )
         rules = [rule for rule in rules if rule not in checks]
     objectives = [_objective(grounder, objective) for objective in deployment.objectives]
     fields = {member.path: _field(grounder, member) for member in members}
@@ -92,7 +99,7 @@ def _check_input(grounder: Grounder, rule: model.Member) -> list[Notice]:
 
     def described(instance: int) -> str:
         label = ", ".join(f'"{key}"' for key in constraint.index.label(instance))
-        row = f"{rule.table.name} {label}" if rule.table else label
+        row = f"{rule.table.name} {label}".strip() if rule.table else label
         data = ", ".join(facts(grounder, constraint, instance))
         return f"{row} ({data})" if row and data else row or data
 
@@ -103,7 +110,7 @@ def _check_input(grounder: Grounder, rule: model.Member) -> list[Notice]:
         more = [f"and {len(failing) - _ROWS_NAMED} more"] * (len(failing) > _ROWS_NAMED)
         details = "; ".join([*map(described, failing[:_ROWS_NAMED]), *more])
         return [Notice(said(details), rule.place)] if failing else []
-    rows = constraint.index.keys[0] if table else None
+    rows = constraint.index.keys[0] if table and not table.table.stands_for else None
     raise_all(
         [
             Error(

@@ -91,9 +91,13 @@ def _decision(member: Member, kind: Kind, lower: Floats, upper: Floats, frame: F
     """An empty domain is no error: it makes the model infeasible, under the name of the var."""
     possible = (lower <= upper) & (lower < np.inf) & (upper > -np.inf)
     if not possible.all():
-        holds, index = build.constant(possible, "bool", member.place), frame.owner.index
+        holds: Node = build.constant(possible, "bool", member.place)
+        if (guard := frame.guard()) is not None:
+            holds = build.apply("or", build.apply("not", guard), holds)
         frame.owner.requirements.append(
-            Constraint(member.path, member.place, holds, index, "it has a value to take")
+            Constraint(
+                member.path, member.place, holds, frame.owner.index, "it has a value to take"
+            )
         )
         lower, upper = np.where(possible, lower, 0.0), np.where(possible, upper, 0.0)
     deferred = member.mark == "deferred"

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from iotplan.compiler.ground import calls, chains, geometry, lists, logic, places
+from iotplan.compiler.ground import calls, chains, geometry, lists, logic, nesting, places
 from iotplan.compiler.ground.frame import Frame
 from iotplan.compiler.ground.operators import operate
 from iotplan.compiler.ground.values import Grounded, Lists, as_node, counting, kind_of, pick
@@ -31,6 +31,8 @@ def ground_expression(grounder: Grounder, expr: model.Expr, frame: Frame) -> Gro
             return _attribute(grounder, expr, frame)
         case model.Rows():
             return Lists.shared(counting(grounder.rows(expr.table).size, expr.place), frame.size)
+        case model.FindRow() if expr.table.stands_for:
+            return nesting.instance(grounder, expr, frame)
         case model.FindRow():
             rows, keys = grounder.rows(expr.table), [grounder.node(k, frame) for k in expr.keys]
             directory = rows.by_id if expr.by_id else rows.by_indices
@@ -86,9 +88,14 @@ def _read(grounder: Grounder, expr: model.Read, frame: Frame) -> Grounded:
 def _attribute(grounder: Grounder, expr: model.Attribute, frame: Frame) -> Grounded:
     row, table, place = grounder.node(expr.row, frame), expr.row.type.table, expr.place
     assert table
+    if expr.name == "owner":
+        return pick(build.constant(grounder.rows(table).owners, "int", place), row, place)
+    if expr.name == "index" and table.owner:
+        numbers = nesting.position_in_owner(grounder.rows(table).owners) + 1
+        return pick(build.constant(numbers, "int", place), row, place)
     if expr.name == "index":
         return build.apply("add", row, 1, place=place)
     if expr.name == "id":
-        codes = grounder.rows(table).by_id.index.keys[0]
+        codes = grounder.rows(table).by_id.index.keys[-1]
         return pick(build.constant(codes, "int", place), row, place)
     return pick(places.coordinate(grounder, table, expr.name, place), row, place)

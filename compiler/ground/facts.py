@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
+from iotplan.compiler.ground import nesting
 from iotplan.compiler.ground.frame import Frame, Owner
 from iotplan.compiler.ground.grounder import Grounder
 from iotplan.compiler.ground.scope import conjuncts
-from iotplan.compiler.ground.values import Grounded, kind_of
+from iotplan.compiler.ground.values import Grounded, as_node, kind_of
 from iotplan.compiler.ir import build
 from iotplan.compiler.ir.nodes import Const
 from iotplan.compiler.ir.problem import Constraint
@@ -29,6 +30,8 @@ def facts(grounder: Grounder, constraint: Constraint, instance: int) -> list[str
         name: build.constant(key, kind_of(name.type), member.place)
         for name, key in zip(names, index.keys, strict=True)
     }
+    if member.table and row:
+        bound = {**nesting.around(grounder, member.table, as_node(bound[row])), **bound}
     frame = Owner(member.path, index, bound).frame()
     found: dict[str, None] = {}
     waiting = [member.value, *conjuncts(member.loop.condition if member.loop else None)]
@@ -37,11 +40,11 @@ def facts(grounder: Grounder, constraint: Constraint, instance: int) -> list[str
         if (expr := waiting.pop(0)) in seen:
             continue
         seen.add(expr)
-        name = _spelling(expr, row) if grounder.free(expr) <= bound.keys() else None
+        name = _spelling(expr) if grounder.free(expr) <= bound.keys() else None
         if name and (said := _said(grounder, expr, frame)):
             found[f"{name} = {said}"] = None
         elif name and isinstance(expr, Read) and expr.member.role == "let" and expr.member.value:
-            waiting += [expr.member.value] if expr.row in (None, row) and not expr.indices else []
+            waiting += [expr.member.value] if _is_implied(expr.row) and not expr.indices else []
         else:
             waiting += children(expr)
     return list(found)
@@ -54,9 +57,14 @@ def _said(grounder: Grounder, expr: Expr, frame: Frame) -> str | None:
     )
 
 
-def _spelling(expr: Expr, row: Local | None) -> str | None:
+def _is_implied(row: Expr | None) -> bool:
+    """Whether a member of this row is written without a prefix."""
+    return row is None or (row.type.table is not None and row is row.type.table.row)
+
+
+def _spelling(expr: Expr) -> str | None:
     def path(inner: Expr) -> str | None:
-        return inner.name if isinstance(inner, Local) else _spelling(inner, row)
+        return inner.name if isinstance(inner, Local) else _spelling(inner)
 
     if isinstance(expr, Operation) and expr.op == "distance":
         a, b = map(path, expr.args)
@@ -64,7 +72,7 @@ def _spelling(expr: Expr, row: Local | None) -> str | None:
     if not isinstance(expr, Read):
         return None
     indices = [path(index) for index in expr.indices]
-    owner = "" if expr.row in (None, row) else expr.row and path(expr.row)
+    owner = "" if _is_implied(expr.row) else expr.row and path(expr.row)
     if owner is None or not all(indices):
         return None
     name = f"{owner}.{expr.member.name}" if owner else expr.member.name

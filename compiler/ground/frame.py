@@ -33,9 +33,11 @@ class Owner:
     requirements: list[Constraint] = field(default_factory=list)
     unfinished: list[Callable[[], None]] = field(default_factory=list)
     """What defines each of its carries, once the members that they read exist."""
+    guard: Node | None = None
+    """Decided: where the nested deployments that it stands in are on."""
 
     def frame(self) -> Frame:
-        return Frame(self, self.index.size, bound=dict(self.locals))
+        return Frame(self, self.index.size, bound=dict(self.locals), condition=self.guard)
 
 
 @dataclass(eq=False)
@@ -109,11 +111,11 @@ class Frame:
         for name in self.names:
             if isinstance(value := one.local(name), Const):
                 said = naming.say(float(value.values[0]), name.type)
-                if name.type.table and name is name.type.table.row:
-                    rows.append(f" in {name.type.table.name} {said}")
+                if (table := name.type.table) and name is table.row:
+                    rows += [] if table.stands_for else [f" in {table.name} {said}"]
                 else:
                     others.append(f"{name.name} = {said}")
-        return ",".join([*rows[-1:], *([f" for {', '.join(others)}"] if others else [])])
+        return ",".join([*rows[::-1], *([f" for {', '.join(others)}"] if others else [])])
 
     def fail(self, instance: int, message: str, place: Place, hint: str | None = None) -> Undefined:
         return Undefined(message + self.describe(instance), place, hint)

@@ -37,6 +37,10 @@ Adjust = Callable[[Member, Grounded], Grounded]
 """Takes a param and its value, and gives what the model is to see in its place."""
 
 
+def _is_nested_deployment(name: model.Local) -> bool:
+    return bool(name.type.table and name.type.table.stands_for)
+
+
 class Grounder:
     def __init__(self, inputs: Inputs, adjust: Adjust) -> None:
         self.inputs = inputs
@@ -122,10 +126,16 @@ class Grounder:
         del owner.requirements[marks[0] :], owner.unfinished[marks[1] :]
         return None
 
+    def source_of(self, error: Error) -> Member | Table | None:
+        """The member or table in which an error arose, rather than one that only needed that."""
+        return next((thing for thing, fault in self._failed.items() if fault is error), None)
+
     def _hoisted(self, expr: Expr, frame: Frame) -> Grounded | None:
         """Ground what is costly once for each distinct value of the names that it reads."""
         names = self.free(expr)
         costly = isinstance(expr, model.Aggregate | model.Comprehension | model.Range)
+        # What a nested table computes from the deployment around it is the same in all its rows.
+        costly |= isinstance(expr, model.Operation) and all(map(_is_nested_deployment, names))
         if frame.size == 1 or POSITION in names or isinstance(expr, model.Constant):
             return None
         if names and not (costly and len(names) < len(frame.names)):

@@ -34,6 +34,10 @@ class Directory:
     def _table(self) -> KeyTable:
         return KeyTable(self.index.keys)
 
+    def locate(self, keys: Sequence[Floats]) -> Ints:
+        """The instance that has each combination of keys, or -1."""
+        return self._table.locate(keys)
+
     def read(self, value: Grounded, keys: Sequence[Node], frame: Frame, place: Place) -> Grounded:
         given = [key.values for key in keys if isinstance(key, Const)]
         if len(given) < len(keys):
@@ -51,8 +55,8 @@ class Directory:
         hint: str | None = (
             "nothing wraps around: guard it with `if` or `implies`, or narrow the range"
         )
-        if [kind.kind for kind in index.types] == ["text"]:
-            hint = did_you_mean(asked[0], naming.labels(index.keys[0], index.types[0]), "ids")
+        if [kind.kind for kind in index.types[self.hidden :]] == ["text"]:
+            hint = did_you_mean(asked[-1], naming.labels(index.keys[-1], index.types[-1]), "ids")
         spelt = f"{self.name}[{', '.join(asked[self.hidden :])}]"
         return frame.fail(at, f"`{spelt}` does not exist", place, hint)
 

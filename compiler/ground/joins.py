@@ -55,7 +55,12 @@ class Join:
         size = self.frame.size
         best = Candidates(np.zeros(size, dtype=np.int64), np.full(size, self.items.size))
         tests = [c for c in conditions if isinstance(c, Operation)]
-        best = self._equal(tests) or self._member(tests) or self._between(tests, best)
+        equal = self._equal(tests)
+        if equal is None or equal.total > max(_FEW_PAIRS, 16 * size):
+            # Equal values may narrow little, as when they only say whose rows these are.
+            other = self._member(tests) or self._between(tests, best)
+            equal = other if equal is None or other.total < equal.total else equal
+        best = equal
         for test in tests:
             if best.total > max(_FEW_PAIRS, 16 * size) and (nearby := self._near(test)):
                 best = min(best, nearby, key=lambda candidates: candidates.total)

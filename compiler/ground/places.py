@@ -8,7 +8,7 @@ from iotplan.compiler.ground.values import as_node, counting, pick
 from iotplan.compiler.ir.naming import Position
 from iotplan.compiler.ir.nodes import Node
 from iotplan.dsl.errors import Error, Place
-from iotplan.dsl.model import Member, Operation, Table, Type
+from iotplan.dsl.model import Loop, Member, Operation, Table, Type
 from iotplan.dsl.units import parse_unit
 
 if TYPE_CHECKING:
@@ -83,7 +83,8 @@ def _systems(grounder: Grounder, table: Table) -> set[bool]:
     def has(axis: str, geographic: bool) -> bool:
         if axis in table.members:
             return _is_coordinate(table.members[axis])
-        unknown = not rows.size and rows.sheet is not None
+        unknown = not rows.size and not isinstance(table.source, Loop)
+        unknown |= not rows.size and rows.sheet is not None
         return geographic in inherited or rows.has(axis, _type(axis)) or unknown
 
     own = {g for g, axes in _AXES.items() if all(has(axis, g) for axis in axes)}

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from iotplan.compiler.ground import places
+from iotplan.compiler.ground import nesting, places
 from iotplan.compiler.ground.frame import Frame, Owner
 from iotplan.compiler.ground.indexing import Directory
 from iotplan.compiler.ground.inputs import Column, Sheet
@@ -32,13 +32,24 @@ _FAULTS_SHOWN = 5
 class TableRows:
     """While its filter runs, a table has every row of its sheet, and a faulty cell only a mark."""
 
-    def __init__(self, grounder: Grounder, table: Table, sheet: Sheet | None, size: int) -> None:
+    def __init__(
+        self,
+        grounder: Grounder,
+        table: Table,
+        sheet: Sheet | None,
+        owners: Ints,
+        lines: Ints | None = None,
+    ) -> None:
         self.grounder = grounder
         self.table = table
         self.sheet = sheet
-        self.size = size
-        self.lines: Ints = np.arange(size if sheet else 0)
+        self.size = len(owners)
+        self.owners = owners
+        """The row of `table.owner` that each one belongs to, in ascending order; else 0."""
+        self.lines: Ints = np.arange(self.size if sheet else 0) if lines is None else lines
         """Which row of the sheet each one is."""
+        self.condition: Node | None = None
+        """Decided: the `if` of the nested deployment that the table stands for."""
         self.generated: dict[Member, Node] = {}
         self.coordinates: dict[str, Node] = {}
         self.suspects: list[tuple[Ints, Callable[[int], Error]]] | None = None
@@ -58,7 +69,21 @@ class TableRows:
         row, everyone = self.table.row, self.everyone
         names, naming = (self.table.name,), self.grounder.naming
         index = Index(naming, self.size, names, (row.type,), (everyone.values,))
-        return Owner(name, index, {row: everyone})
+        bound = nesting.around(self.grounder, self.table, everyone)
+        return Owner(name, index, bound, guard=self.guard())
+
+    def guard(self) -> Node | None:
+        """Decided: in which rows all the nested deployments that they stand in are on."""
+        above = self.grounder.rows(self.table.owner).guard() if self.table.owner else None
+        above = above and build.gather(above, self.owners)
+        if above is None or self.condition is None:
+            return above or self.condition
+        return build.apply("and", above, self.condition)
+
+    @property
+    def owner_key(self) -> tuple[Floats, ...]:
+        """The leading index that tells the rows of different owners apart, if there are owners."""
+        return (self.owners.astype(np.float64),) if self.table.owner else ()
 
     def frame(self) -> Frame:
         return self.owner(self.table.name).frame()
@@ -88,7 +113,7 @@ class TableRows:
         self._report(lines[faulty], column.fault)
         if default is None:
             self._report(lines[empty], lambda line: self._empty_cell(line, heading))
-        values = self._decode(column, lines, ~(empty | faulty), heading, wanted)
+        values = self._decode(column, lines, ~(empty | faulty), heading, wanted, frame)
         node = build.constant(values, kind_of(wanted), at)
         if default is None or not empty.any():
             return node
@@ -107,17 +132,23 @@ class TableRows:
 
     @cached_property
     def by_indices(self) -> Directory:
-        return Directory(self.table.name, self.key_index())
+        return self._directory(self.key_index())
 
     @cached_property
     def by_id(self) -> Directory:
         naming = self.grounder.naming
         codes = naming.encode(naming.rows[self.table].ids)
-        return Directory(self.table.name, Index(naming, self.size, ("id",), (TEXT,), (codes,)))
+        return self._directory(Index(naming, self.size, ("id",), (TEXT,), (codes,)))
+
+    def _directory(self, index: Index) -> Directory:
+        if owner := self.table.owner:
+            names, types = (owner.name, *index.names), (owner.row.type, *index.types)
+            index = Index(index.naming, self.size, names, types, (*self.owner_key, *index.keys))
+        return Directory(self.table.name, index, hidden=len(self.owner_key))
 
     def keep(self, rows: Ints) -> None:
         suspects, self.suspects = self.suspects or [], None
-        self.lines, self.size = self.lines[rows], len(rows)
+        self.lines, self.owners, self.size = self.lines[rows], self.owners[rows], len(rows)
         self.coordinates.clear()
         for stale in ("everyone", "by_indices", "by_id"):
             self.__dict__.pop(stale, None)
@@ -139,7 +170,7 @@ class TableRows:
             keys = self.key_values()
         if not keys or (keys[0][1:] > keys[0][:-1]).all():
             return
-        first, which = distinct_rows(keys, self.size)
+        first, which = distinct_rows((*self.owner_key, *keys), self.size)
         if len(first) < self.size:
             row = int(np.argmax(first[which] != np.arange(self.size)))
             earlier = self.place(int(first[which[row]]))
@@ -166,6 +197,9 @@ class TableRows:
 
     def _ids(self) -> list[str]:
         naming, place = self.grounder.naming, self.table.place
+        if self.table.stands_for:
+            theirs = naming.rows[self.table.owner].ids if self.table.owner else [""]
+            return [theirs[owner] for owner in self.owners.tolist()]
         if self._ids_are_plain_cells and (column := self._id_column()):
             codes = np.where(column.empty | column.faulty, -1, column.values)[self.lines]
             return [column.labels[c] if c >= 0 else "" for c in codes.astype(np.int64).tolist()]
@@ -187,6 +221,7 @@ class TableRows:
             return self.key_index() if self.indices and not named else None
 
         rows = Rows(self.table, self.size, self._ids, self.place, position, indices)
+        rows.owners, rows.guard = self.owners, self.guard
         self.grounder.naming.rows[self.table] = rows
 
     def _column(self, heading: str, wanted: Type) -> Column | None:
@@ -198,10 +233,10 @@ class TableRows:
     def _as_index(self, lines: Ints) -> Ints | slice:
         """A slice if they are the whole sheet, for that copies nothing."""
         whole = lines is self.lines and self.sheet and self.size == self.sheet.size
-        return slice(None) if whole else lines
+        return slice(None) if whole and not self.table.owner else lines
 
     def _decode(
-        self, column: Column, lines: Ints, good: Mask, heading: str, wanted: Type
+        self, column: Column, lines: Ints, good: Mask, heading: str, wanted: Type, frame: Frame
     ) -> Floats:
         cells = column.values[self._as_index(lines)]
         if wanted.kind not in ("text", "row"):
@@ -211,7 +246,11 @@ class TableRows:
             return self.grounder.naming.encode([*column.labels, ""])[labels]
         self.grounder.rows(wanted.table)
         target = self.grounder.naming.rows[wanted.table]
-        rows = np.array([*(target.by_id.get(label, -1) for label in column.labels), 0])[labels]
+        if wanted.table.owner:
+            codes = self.grounder.naming.encode([*column.labels, ""])[labels]
+            rows = good * nesting.find_by_id(self.grounder, wanted.table, codes, frame, heading)
+        else:
+            rows = np.array([*(target.by_id.get(label, -1) for label in column.labels), 0])[labels]
 
         def unknown(line: int) -> Error:
             assert self.sheet
@@ -244,20 +283,28 @@ class TableRows:
 
 def make_rows(grounder: Grounder, table: Table) -> None:
     """Puts the rows in `grounder.tables` early, for the filter reads them."""
-    sheet, loop = grounder.inputs.sheet(table), table.source
+    is_left_out = table.owner is not None and not grounder.rows(table.owner).size
+    sheet, loop = None if is_left_out else grounder.inputs.sheet(table), table.source
     if sheet is not None:
-        rows = grounder.tables[table] = TableRows(grounder, table, sheet, sheet.size)
+        owners, lines = nesting.candidate_lines(grounder, table, sheet)
+        rows = grounder.tables[table] = TableRows(grounder, table, sheet, owners, lines)
         _filter(rows)
     elif isinstance(loop, Loop):
-        outside = Owner(table.name, Index(grounder.naming, 1)).frame()
-        frame = expand(grounder, loop, outside, table.place).settled(table.place)
-        rows = grounder.tables[table] = TableRows(grounder, table, None, frame.size)
+        outside = nesting.outside(grounder, table)
+        expansion = expand(grounder, loop, outside, table.place)
+        frame = expansion.frame if table.stands_for else expansion.settled(table.place)
+        owners = frame.within(outside) if table.owner else nesting.no_owners(frame.size)
+        rows = grounder.tables[table] = TableRows(grounder, table, None, owners)
+        rows.condition = expansion.condition
         for name, _ in loop.binders:
             rows.generated[table.members[name.name]] = as_node(frame.local(name))
+    elif is_left_out:
+        rows = grounder.tables[table] = TableRows(grounder, table, None, nesting.no_owners(0))
     else:
         hint = f'write them in the table, add `from "FILE"`, or pass --data {table.name}=FILE'
         raise Error(f"`{table.name}` has no rows", table.place, hint)
-    rows.check_ids()
+    if not table.stands_for:
+        rows.check_ids()
 
 
 def _filter(rows: TableRows) -> None:
@@ -273,7 +320,7 @@ def _filter(rows: TableRows) -> None:
         rows.coordinates.clear()
         keep = as_data(grounder.value(condition, frame), "a filter", condition.place) != 0
         for lines in [*unsound, *(lines for lines, _ in rows.suspects[seen:])]:
-            keep |= np.isin(frame.within(everyone), lines)
+            keep |= np.isin(rows.lines[frame.within(everyone)], lines)
         frame = frame.take(np.flatnonzero(keep))
     rows.keep(frame.within(everyone))
 

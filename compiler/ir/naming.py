@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -36,6 +36,10 @@ class Rows:
     """Raises if the coordinates cannot be read."""
     indices: Callable[[], Index | None] = lambda: None
     """What the ids are joined from, if they are."""
+    owners: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
+    """The row of `table.owner` that each belongs to. Ids are unique only within one owner."""
+    guard: Callable[[], Node | None] = lambda: None
+    """In which rows the nested deployments around them are on, if decisions say so."""
 
     @cached_property
     def ids(self) -> list[str]:
@@ -76,6 +80,11 @@ class Naming:
         shown = self.show(np.array([value]), kind)[0]
         return f'"{shown}"' if kind.kind in ("text", "row") else _label(shown, kind, " ")
 
+    def lineage(self, table: Table, rows: Ints) -> list[tuple[Table, Ints]]:
+        """These rows after those that they stand in, leaving out tables that were not written."""
+        above = self.lineage(table.owner, self.rows[table].owners[rows]) if table.owner else []
+        return above if table.stands_for else [*above, (table, rows)]
+
     def labels(self, values: Floats, kind: Type) -> list[str]:
         """Values as they stand in an id or an index."""
         return [_label(value, kind, None) for value in self.show(values, kind)]
@@ -96,12 +105,20 @@ class Index:
         return Index(self.naming, len(instances), self.names, self.types, keys)
 
     def label(self, instance: int) -> list[str]:
-        columns = zip(self.keys, self.types, strict=True)
-        return [self.naming.labels(key[instance : instance + 1], kind)[0] for key, kind in columns]
+        """The row of a nested table is named after the rows that it stands in."""
+        columns = [
+            (key[instance : instance + 1], kind)
+            for key, kind in zip(self.keys, self.types, strict=True)
+        ]
+        if columns and (table := self.types[0].table) and table.name == self.names[0]:
+            lineage = self.naming.lineage(table, columns[0][0].astype(np.int64))
+            columns[:1] = [(rows.astype(np.float64), each.row.type) for each, rows in lineage]
+        return [self.naming.labels(key, kind)[0] for key, kind in columns]
 
     def spell(self, name: str, instance: int) -> str:
         """Such as `awake[3, 7]`."""
-        return f"{name}[{', '.join(self.label(instance))}]" if self.keys else name
+        label = self.label(instance)
+        return f"{name}[{', '.join(label)}]" if label else name
 
 
 def without_noise(values: Floats, kind: Type) -> Floats:

@@ -93,13 +93,15 @@ class Agenda:
             task.run()
             task.state = "done"
         except Error as error:
+            is_echo = False
             if task.suspect and error.place and error.place.file == task.place.file:
                 name, place = task.suspect
                 message = (
                     f"this `{name}` does not suit `{task.name}` ({error.place}): {error.message}"
                 )
                 error = Error(message, place, "give it the type that it has in the base")
-            self.errors.append(error)
+                is_echo = any(earlier.place == place for earlier in self.errors)
+            self.errors += [] if is_echo else [error]
             task.state = "failed"
         except Spoilt:
             task.state = "failed"

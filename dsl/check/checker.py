@@ -8,18 +8,27 @@ from functools import partial
 from itertools import combinations
 from typing import Any, cast
 
-from iotplan.dsl import model
-from iotplan.dsl.check import operators
+from iotplan.dsl import limits, model
+from iotplan.dsl.check import nesting, operators
 from iotplan.dsl.check.context import Context
 from iotplan.dsl.check.expressions import Expressions, row_named
-from iotplan.dsl.check.extending import Layer, Merged, MergedMember, MergedTable, merge_table
+from iotplan.dsl.check.extending import (
+    Layer,
+    Merged,
+    MergedMember,
+    MergedNested,
+    MergedTable,
+    merge_nested,
+    merge_table,
+)
 from iotplan.dsl.check.misnames import UnknownName
 from iotplan.dsl.check.modules import Library, Module, duplicates
 from iotplan.dsl.check.scope import Names, Scope
 from iotplan.dsl.check.typerules import Unknown, describe, fit, is_number, list_of, literal, spell
 from iotplan.dsl.errors import Error, Notice
-from iotplan.dsl.model import BOOL, INT, REAL, TEXT, Expr, Local, Member, Table, Type
+from iotplan.dsl.model import BOOL, INT, REAL, TEXT, Expr, Local, Member, Nested, Table, Type
 from iotplan.dsl.parse import syntax
+from iotplan.dsl.parse.builder import too_many_levels
 
 _MOST_ROUNDS = 20
 
@@ -34,17 +43,15 @@ class Checker:
         self.names = Names(introduced=merged.introduced)
         self.errors: list[Error] = []
         self.scopes: dict[Member, Scope] = {}
+        self.nested: list[Names] = []
+        """The names of each deployment that is a member."""
+        self._open: list[syntax.Word] = []
         self._add = self.context.agenda.add
         for module in library.modules:
             self._declare_file(module)
-        for name, value in merged.values.items():
-            self.names.deployment[name] = self._declare(value)
-        self.constraints = {name: self._member(c, None) for name, c in merged.constraints.items()}
-        self.objectives: dict[int, model.Objective] = {}
-        for rank, (node, layer) in enumerate(merged.objectives):
-            self._add(
-                node.sense.text, node.sense.place, partial(self._objective, rank, node, layer)
-            )
+        self.constraints: dict[str, Member] = {}
+        self.objectives: list[model.Objective] = []
+        self._declare(merged, self.names, self.constraints, self.objectives)
 
     def run(self) -> None:
         """Check everything, again and again while the types of recurrences still change."""
@@ -80,12 +87,14 @@ class Checker:
         values = self.names.files[module] = {}
         for name, node in module.values.items():
             if isinstance(node, syntax.Member):
-                values[name] = self._member(MergedMember(node, layer), None)
+                values[name] = self._member(MergedMember(node, layer), self.names)
                 continue
-            values[name] = self._table(merge_table(node, layer, None, self.errors))
+            merged = merge_table(node, layer, None, self.errors)
+            values[name] = self._table(replace(merged, deployments={}), self.names)
             for member in node.members:
-                if member.role == "var":
-                    message = "a table at the top of a file holds no decisions"
+                if isinstance(member, syntax.Deployment) or member.role == "var":
+                    what = "deployments" if isinstance(member, syntax.Deployment) else "decisions"
+                    message = f"a table at the top of a file holds no {what}"
                     self.errors.append(Error(message, member.name.place, "move it to a deployment"))
         for function in module.functions.values():
             name, place = function.name
@@ -94,8 +103,70 @@ class Checker:
             if function.body and not module.standard:
                 self._add(name, place, partial(self._body, function, function.body, module))
 
-    def _declare(self, value: MergedMember | MergedTable) -> Member | Table:
-        return self._table(value) if isinstance(value, MergedTable) else self._member(value, None)
+    def _declare(
+        self,
+        merged: Merged,
+        names: Names,
+        constraints: dict[str, Member],
+        objectives: list[model.Objective],
+    ) -> None:
+        for name, value in merged.values.items():
+            if isinstance(value, MergedNested):
+                names.deployment[name] = self._nested(value, names, None)
+            elif isinstance(value, MergedTable):
+                names.deployment[name] = self._table(value, names)
+            else:
+                names.deployment[name] = self._member(value, names)
+        constraints.update({name: self._member(c, names) for name, c in merged.constraints.items()})
+        for node, layer in merged.objectives:
+            sense, place = node.sense
+            label = node.value.text if isinstance(node.value, syntax.Name) else None
+            goal = model.Objective(label, cast(Any, sense), Expr(place, INT), place, layer.origin)
+            objectives.append(goal)
+            self._add(sense, place, partial(self._objective, goal, node, Scope(names, layer)))
+
+    def _nested(self, statements: MergedNested, around: Names, table: Table | None) -> Nested:
+        word, condition = statements.statements[0][0].name, statements.condition
+        name, place = statements.statements[-1][0].name
+        path = f"{table.name}.{name}" if table else around.path(name)
+        nested = Nested(path, place, table or around.home)
+        if nested.owner or condition:
+            nested.table = Table(path, "table", place, source=model.Loop(()), owner=nested.owner)
+            nested.table.stands_for = nested
+        if nested.table and condition:
+            scope = Scope(around, condition[1], table)
+            self._add(path, place, partial(self._condition, nested.table, condition[0], scope))
+        try:
+            self._check_depth(word)
+            merged = merge_nested(statements, self.errors)
+        except Error as error:
+            self.errors.append(error)
+            self.context.spoilt.add(nested)
+            merged = Merged()
+        nested.bases = merged.bases
+        names = Names(around.files, nested.values, merged.introduced, nested, around, table)
+        self.nested.append(names)
+        self._open.append(word)
+        self._declare(merged, names, nested.constraints, nested.objectives)
+        self._open.pop()
+        if nested.table:
+            nested.table.members = {n: m for n, m in nested.values.items() if isinstance(m, Member)}
+            nested.table.constraints = nested.constraints
+        return nested
+
+    def _check_depth(self, name: syntax.Word) -> None:
+        if name in self._open:
+            message = f"`{name.text}` holds itself, in a cycle"
+            raise Error(message, name.place, "extend a deployment that does not hold this one")
+        if len(self._open) >= limits.DEPLOYMENT_DEPTH:
+            raise too_many_levels(name.place)
+        if len(self.nested) >= limits.DEPLOYMENTS:
+            message = f"this model holds deployments past the limit of {limits.DEPLOYMENTS:,}"
+            raise Error(message, name.place, "put one in a table, where every row has its own")
+
+    def _condition(self, table: Table, node: syntax.Node, scope: Scope) -> None:
+        test = operators.truth(self.expressions.check(node, scope), "the `if` of a deployment")
+        table.source = model.Loop((), test)
 
     def _signature(self, function: syntax.Function, module: Module) -> None:
         scope = Scope(self.names, Layer(module))
@@ -131,6 +202,10 @@ class Checker:
         try:
             return scope.type(node)
         except Error:
+            # Each nested deployment has a table of its own, and all of them may call it.
+            theirs = [names.deployment.get(node.text) for names in self.nested]
+            if not node.module and any(isinstance(value, Table) for value in theirs):
+                return None
             for name, deployment in scope.module.deployments.items():
                 tables = [m.name.text for m in deployment.members if isinstance(m, syntax.Table)]
                 if node.text in tables and not node.module:
@@ -157,13 +232,14 @@ class Checker:
             if all(types) or isinstance(error, UnknownName):
                 raise
 
-    def _table(self, merged: MergedTable) -> Table:
+    def _table(self, merged: MergedTable, names: Names) -> Table:
         node, layer = merged.rows
-        name, place = merged.name
-        table = Table(name, cast(Any, merged.keyword), place, origin=layer.origin)
+        name, place = names.path(merged.name.text), merged.name.place
+        table = Table(name, cast(Any, merged.keyword), place, origin=layer.origin, owner=names.home)
         table.hops = tuple(hop.text for hop in merged.hops)
         if node.loop:
-            task = self._add(name, place, partial(self._generate, table, node.loop, layer))
+            generate = partial(self._generate, table, node.loop, Scope(names, layer))
+            task = self._add(name, place, generate)
             self.context.indexing[table] = task
             for binder in node.loop.binders:
                 index = Member(binder.name.text, "index", binder.name.place, INT, table)
@@ -171,18 +247,21 @@ class Checker:
                 table.members[index.name] = index
                 self.context.typing[index] = task
         else:
-            self._add(name, place, partial(self._source, table, merged))
+            self._add(name, place, partial(self._source, table, merged, names))
             self.context.keys[table] = [key.text for key in merged.hops or merged.keys]
         for key, value in merged.values.items():
             if key not in table.members:
-                table.members[key] = self._member(value, table)
-        table.constraints = {key: self._member(c, table) for key, c in merged.constraints.items()}
+                table.members[key] = self._member(value, names, table)
+        for key, value in merged.constraints.items():
+            table.constraints[key] = self._member(value, names, table)
+        for key, statements in merged.deployments.items():
+            table.deployments[key] = self._nested(statements, names, table)
         if table.keyword == "flow":
             self.context.hopping[table] = self._add(name, place, partial(self._hops, table, merged))
         return table
 
-    def _generate(self, table: Table, node: syntax.Loop, layer: Layer) -> None:
-        loop, _ = self.expressions.loop(node, Scope(self.names, layer))
+    def _generate(self, table: Table, node: syntax.Loop, scope: Scope) -> None:
+        loop, _ = self.expressions.loop(node, scope)
         _check_indices(loop)
         for local, _ in loop.binders:
             table.members[local.name].type = local.type
@@ -199,7 +278,7 @@ class Checker:
             loop.condition = operators.conjunction(tests, table.place)
         table.source = loop
 
-    def _source(self, table: Table, merged: MergedTable) -> None:
+    def _source(self, table: Table, merged: MergedTable, names: Names) -> None:
         node, layer = merged.rows
         if node.file:
             path = self.library.locate(layer.module, node.file)
@@ -208,7 +287,7 @@ class Checker:
             table.source = model.PipeSource(node.rows)
         if merged.condition:
             condition, layer = merged.condition
-            test = self.expressions.check(condition, Scope(self.names, layer, table))
+            test = self.expressions.check(condition, Scope(names, layer, table))
             table.condition = operators.truth(test, "a filter")
 
     def _hops(self, flow: Table, merged: MergedTable) -> None:
@@ -225,13 +304,15 @@ class Checker:
                 hint = f"declare `param {name}: TABLE`, or range over a table: `{name} in TABLE`"
                 raise Error(f"the hop `{name}` must be a row of a table", place, hint)
 
-    def _member(self, merged: MergedMember, table: Table | None) -> Member:
+    def _member(self, merged: MergedMember, names: Names, table: Table | None = None) -> Member:
         node, context = merged.node, self.context
         name, place = node.name
-        member = Member(name, cast(Any, node.role), place, BOOL, table, heading=node.heading)
+        home = table or names.home
+        name = name if home else names.path(name)
+        member = Member(name, cast(Any, node.role), place, BOOL, home, heading=node.heading)
         member.mark, member.message = cast(Any, node.mark), node.message
-        member.origin = merged.layer.origin
-        scope = self.scopes[member] = Scope(self.names, merged.layer, table)
+        member.origin, member.replaces = merged.layer.origin, merged.replaces
+        scope = self.scopes[member] = Scope(names, merged.layer, table)
         if merged.layer.depth and not member.origin and not merged.typed_by:
             context.extensions.add(member)
         if node.loop:
@@ -256,7 +337,7 @@ class Checker:
         if self.context.is_indexed(member):
             binders = self.context.loop_of(member).binders
             return replace(scope, member=member, locals={b.name: b for b, _ in binders})
-        return replace(scope, member=member) if member.table else scope
+        return replace(scope, member=member) if scope.table else scope
 
     def _declared_type(self, member: Member, merged: MergedMember, scope: Scope) -> None:
         merged = merged.typed_by or merged
@@ -268,7 +349,7 @@ class Checker:
         elif merged.once_index_of:
             loop_node, layer = merged.once_index_of
             loop, _ = self.expressions.loop(
-                loop_node._replace(condition=None), Scope(self.names, layer)
+                loop_node._replace(condition=None), Scope(scope.names, layer)
             )
             member.type = next(b.type for b, _ in loop.binders if b.name == member.name)
         elif node.role == "param":
@@ -298,14 +379,17 @@ class Checker:
                 f"{name} cannot range over all values of `{spell(type)}`", member.place, hint
             )
         if node.value is None:
+            if member.role == "var" and type.table and type.table.owner:
+                owner = nesting.owner_in_sight(type.table, scope, member.place)
+                member.value = nesting.rows_of(type.table, owner, member.place)
             return
         value = self._value(member, node, scope)
         where = value.place if isinstance(value, model.Constant) else node.value.place
         if member.role == "var":
-            member.value = _domain(value, member)
+            member.value = _domain(value, member, scope)
         else:
             what = "a constraint" if member.role == "constraint" else name
-            member.value = fit(row_named(value, type), type, what, where)
+            member.value = fit(row_named(value, type, scope), type, what, where)
             if type.unit.text == "K" and value.type.unit.difference and member.role == "let":
                 member.type = value.type
         ends = (value.low, value.high) if isinstance(value, model.Range) else (value,)
@@ -314,13 +398,12 @@ class Checker:
                 message = f"a bare `{size:g}` is {100 * size:g} %"
                 self.context.warnings.append(Notice(message, end.place, f"write `{size:g} %`"))
 
-    def _objective(self, rank: int, node: syntax.Objective, layer: Layer) -> None:
-        value = self.expressions.check(node.value, Scope(self.names, layer))
+    def _objective(self, goal: model.Objective, node: syntax.Objective, scope: Scope) -> None:
+        value = self.expressions.check(node.value, scope)
         sense, place = node.sense
         if not is_number(value.type):
             raise Error(f"cannot {sense} {describe(value.type)}", place, "an objective is a number")
-        name = node.value.text if isinstance(node.value, syntax.Name) else None
-        self.objectives[rank] = model.Objective(name, cast(Any, sense), value, place, layer.origin)
+        goal.value = value
 
 
 def _type_of_default(value: Expr) -> Type:
@@ -336,15 +419,16 @@ def _check_indices(loop: model.Loop) -> None:
 
 
 def _check_special(member: Member) -> None:
-    if member.heading is not None and member.table is None:
+    in_table = member.table and not member.table.stands_for
+    if member.heading is not None and not in_table:
         hint = "move it into a table, or leave out the `from`"
         raise Error("only a column of a table has a heading", member.place, hint)
-    if member.table and member.name == "id" and member.role == "param" and member.type != TEXT:
+    if in_table and member.name == "id" and member.role == "param" and member.type != TEXT:
         hint = 'write `param id: text`; read it as a number with `param number: int from "id"`'
         raise Error("the `id` of a row is text", member.place, hint)
 
 
-def _domain(value: Expr, member: Member) -> Expr:
+def _domain(value: Expr, member: Member, scope: Scope) -> Expr:
     type, what = member.type, f"the domain of `{member.name}`"
     if value.type.item is None:
         hint = "write `in LOW .. HIGH`, or a list such as `in [1, 2, 5]`"
@@ -354,5 +438,5 @@ def _domain(value: Expr, member: Member) -> Expr:
             fit(end, REAL, what)
         return value
     if isinstance(value, model.ListOf) and type.table:
-        value = replace(value, items=tuple(row_named(item, type) for item in value.items))
+        value = replace(value, items=tuple(row_named(item, type, scope) for item in value.items))
     return fit(value, list_of(type), what)

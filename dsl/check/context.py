@@ -6,10 +6,10 @@ from iotplan.dsl.check.agenda import Agenda, Task
 from iotplan.dsl.check.modules import Module
 from iotplan.dsl.check.scope import Scope
 from iotplan.dsl.errors import Notice, Place
-from iotplan.dsl.model import Expr, Extern, Loop, Member, Table, Type
+from iotplan.dsl.model import Expr, Extern, Loop, Member, Nested, Table, Type
 from iotplan.dsl.parse import syntax
 
-Meaning = Expr | Member | Table | Module | syntax.Function | str
+Meaning = Expr | Member | Table | Nested | Module | syntax.Function | str
 """What a name stands for. A text is the name of a built-in function."""
 
 Signature = tuple[list[Type | None], Type | None]
@@ -36,6 +36,8 @@ class Context:
         """For a table that is read, the columns that stand for indices."""
         self.extensions: set[Member] = set()
         """What a user declares on top of a base."""
+        self.spoilt: set[Nested] = set()
+        """The nested deployments whose members are unknown, for a fault that has been reported."""
         self.meanings: dict[Place, Meaning] = {}
         self.restart()
 

@@ -23,6 +23,8 @@ class _Decisions:
     def __init__(self) -> None:
         self.cause: dict[Expr | Item, Member] = {}
         """For all that depends on decisions, one of them."""
+        self.through: dict[Expr | Item, Member] = {}
+        """For what depends on decisions because a member of a base was replaced: that member."""
         self.errors: list[Error] = []
 
     def trace(self, roots: Sequence[Expr]) -> Member | None:
@@ -38,12 +40,24 @@ class _Decisions:
             sources: list[Expr | Item] = [*parts, *reads(expr), ranges.get(expr, expr)]
             if cause := next((self.cause[s] for s in sources if s in self.cause), None):
                 self.cause[expr] = cause
+                if through := self.replacement_in(sources):
+                    self.through[expr] = through
         return next((self.cause[root] for root in roots if root in self.cause), None)
 
+    def replacement_in(self, sources: Iterable[Expr | Item]) -> Member | None:
+        return next((self.through[source] for source in sources if source in self.through), None)
+
     def forbid(self, expr: Expr | None, what: str, hint: str) -> None:
-        if expr is not None and expr in self.cause:
-            message = f"{what} cannot depend on the decision `{self.cause[expr].path}`"
+        if expr is None or expr not in self.cause:
+            return
+        message = f"{what} cannot depend on the decision `{self.cause[expr].path}`"
+        if (member := self.through.get(expr)) is None:
             self.errors.append(Error(message, expr.place, hint))
+        elif all(error.place != member.place for error in self.errors):
+            # The base was sound until this member was replaced, so one error there says it all.
+            message = f"`{member.name}` must be data here: at {expr.place}, {message}"
+            hint = "give it data; to choose among a few values, nest a deployment for each of them"
+            self.errors.append(Error(message, member.place, hint))
 
     def has_fixed_length(self, items: Expr) -> bool:
         """Whether the data says how long a list is, though its items may be decisions."""
@@ -80,19 +94,24 @@ class _Decisions:
         if isinstance(item, Table):
             hint = "keep every row, and give each a `var` that says whether it is used"
             self.check_expressions(expressions(item))
-            for expr in expressions(item):
+            for expr in expressions(item) if not item.stands_for else ():
                 if not isinstance(expr, model.Range):
                     self.forbid(expr, f"the rows of `{item.name}`", hint)
             return
         self.check_expressions(expressions(item), item.value if item.role == "var" else None)
         if item.loop:
             self.check_loop(item.loop, free_filter=item.role == "constraint" and not item.mark)
-        if item.role == "param":
+        follows = item.value in self.through
+        if follows and item.mark == "error":
+            item.mark = None
+        elif follows and item.role == "param":
+            item.follows = True
+        elif item.role == "param":
             self.forbid(item.value, f"the param `{item.name}`", "make it a `let`")
         elif item.role == "var":
             hint = "bound it by data, and state the rest as a constraint"
             self.forbid(item.value, f"the domain of `{item.name}`", hint)
-        elif item.mark:
+        elif item.mark and not follows:
             hint = "it checks the input; leave out the mark to constrain the plan"
             self.forbid(item.value, f"a constraint marked `@{item.mark}`", hint)
 
@@ -107,11 +126,16 @@ def check_decisions(ordered: Sequence[Item], objectives: Iterable[Expr]) -> list
         # The members of a recurrence all depend on whatever one of them depends on.
         members = [item for item in run if isinstance(item, Member)]
         cause = decisions.trace([expr for member in members for expr in expressions(member)])
+        through = decisions.replacement_in(e for member in members for e in expressions(member))
         for member in members:
             if member.role == "var":
                 decisions.cause[member] = member
-            elif cause and member.role == "let":
+            elif cause and (member.role == "let" or (member.role == "param" and through)):
                 decisions.cause[member] = cause
+            else:
+                continue
+            if blamed := member if member.replaces and not member.origin else through:
+                decisions.through[member] = blamed
     goals = list(objectives)
     # Only now is all known that a filter may read, or that one step of a recurrence hands on.
     late = [item for item in ordered if isinstance(item, Table) or item.cycle is not None]

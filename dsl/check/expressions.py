@@ -9,12 +9,13 @@ from dataclasses import replace
 from typing import Any, cast
 
 from iotplan.dsl import limits, model, units
-from iotplan.dsl.check import functions, modules, operators
+from iotplan.dsl.check import functions, modules, nesting, operators
+from iotplan.dsl.check.agenda import Spoilt
 from iotplan.dsl.check.context import Context, Untyped
 from iotplan.dsl.check.extending import Layer
 from iotplan.dsl.check.misnames import SPACES, member_of, unknown_function, unknown_name
 from iotplan.dsl.check.modules import Module, duplicates
-from iotplan.dsl.check.scope import ATTRIBUTES, CONSTANTS, Scope
+from iotplan.dsl.check.scope import ATTRIBUTES, CONSTANTS, Scope, Value
 from iotplan.dsl.check.typerules import (
     Unknown,
     describe,
@@ -27,7 +28,19 @@ from iotplan.dsl.check.typerules import (
     unify,
 )
 from iotplan.dsl.errors import Error, Notice, Place
-from iotplan.dsl.model import BOOL, INT, REAL, TEXT, Constant, Expr, Local, Member, Table, Type
+from iotplan.dsl.model import (
+    BOOL,
+    INT,
+    REAL,
+    TEXT,
+    Constant,
+    Expr,
+    Local,
+    Member,
+    Nested,
+    Table,
+    Type,
+)
 from iotplan.dsl.parse import syntax
 from iotplan.dsl.parse.builder import too_deep
 
@@ -142,30 +155,67 @@ class Expressions:
             raise Error("this number is too large", place, "write `inf` for no limit")
         return Constant(place, real(unit), value)
 
-    def _reference(
-        self, node: syntax.Name | syntax.Field, scope: Scope, keys: list[Expr] | None, place: Place
-    ) -> Expr:
-        """A name or a field, and the indices that follow it."""
-        row: Expr | None = scope.table.row if scope.table else None
-        found: Expr | Member | Table | None
+    def _resolve(
+        self, node: syntax.Name | syntax.Field, scope: Scope, place: Place
+    ) -> tuple[Expr | Value, Expr | None]:
+        """What a name or a field stands for, and the row that it is read from."""
+        nearest = scope.nearest_table
+        row: Expr | None = nearest.row if nearest else None
+        found: Expr | Value | None
         if isinstance(node, syntax.Name):
             name = node.text
             found = row if name == "self" else scope.find(name)
+            if isinstance(found, Value):
+                row = nesting.row_around(found)
             if not found and name in CONSTANTS:
                 found = Constant(place, *CONSTANTS[name])
             if not found and not (row and name in ATTRIBUTES):
                 raise unknown_name(name, scope, node.place)
+        elif top := nesting.outermost(node, scope):
+            name, found, row = node.name, top.value(node), top.row
         elif module := self._module_of(node, scope):
             name, found = node.name, scope.exported(module, node.name, node.place)
             self.context.note(module.place, scope.module.module(module), scope)
+        elif isinstance(holder := self._before_dot(node.base, scope), nesting.Reached):
+            name, found, row = node.name, holder.value(node), holder.row
         else:
-            name, row = node.name, self.check(node.base, scope)
-            found = member_of(row, node)
+            name, found, row = node.name, member_of(holder, node), holder
         if found is None:
             found = model.Attribute(place, ATTRIBUTES[name], cast(Expr, row), cast(Any, name))
         self.context.note(node.place, found, scope)
+        return found, row
+
+    def _before_dot(self, node: syntax.Node, scope: Scope) -> Expr | nesting.Reached:
+        """A row or a nested deployment, which is no value and may stand nowhere else."""
+        if not isinstance(node, syntax.Name | syntax.Field):
+            return self.check(node, scope)
+        place = scope.call or node.place
+        found, row = self._resolve(node, scope, place)
+        if isinstance(found, Nested):
+            if found in self.context.spoilt:
+                raise Spoilt
+            return nesting.enter(found, row, scope, place)
+        return self._read(found, row, None, scope, place)
+
+    def _reference(
+        self, node: syntax.Name | syntax.Field, scope: Scope, keys: list[Expr] | None, place: Place
+    ) -> Expr:
+        """A name or a field, and the indices that follow it."""
+        found, row = self._resolve(node, scope, place)
+        if isinstance(found, Nested):
+            raise nesting.not_a_value(found, found.name.rpartition(".")[2], node.place)
+        return self._read(found, row, keys, scope, place)
+
+    def _read(
+        self,
+        found: Expr | Member | Table,
+        row: Expr | None,
+        keys: list[Expr] | None,
+        scope: Scope,
+        place: Place,
+    ) -> Expr:
         if isinstance(found, Table):
-            found = model.Rows(place, list_of(found.row.type), found)
+            found = nesting.rows_of(found, row, place)
         elif isinstance(found, Member):
             if self.context.is_indexed(found):
                 return self._indexed(found, row, keys, scope, place)
@@ -188,6 +238,8 @@ class Expressions:
             return word
         if node.name not in module.values:
             return None
+        if isinstance(value, Nested):
+            return None if node.name in value.values else word
         if isinstance(value, Table):
             return word
         if isinstance(value, Member) and self.context.is_being_typed(value):
@@ -201,7 +253,7 @@ class Expressions:
         binders = [local for local, _ in self.context.loop_of(member).binders]
         if keys is None and scope.in_previous and member is scope.member:
             keys = list(binders)
-        indices = _keys(member.name, [(b.name, b.type) for b in binders], keys or [], place)
+        indices = _keys(member.name, [(b.name, b.type) for b in binders], keys or [], place, scope)
         type = self.context.type_of(member, scope)
         if type is None:
             return Unknown(place, INT)
@@ -211,18 +263,20 @@ class Expressions:
         if items.type.item is None:
             message = f"{describe(items.type)} takes no index"
             raise Error(message, place, "only a list, a table or an indexed member does")
-        if isinstance(items, model.Rows):
-            table = items.table
+        rows, owner = nesting.unwrapped(items)
+        if isinstance(rows, model.Rows):
+            table = rows.table
             members = self.context.keys_of(table, scope)
             indices = [(member.name, type) for member, type in members]
             is_one_text = [key.type for key in keys] == [TEXT]
             if is_one_text and [type for _, type in indices] != [TEXT]:
-                return model.FindRow(place, table.row.type, table, tuple(keys), True)
+                return model.FindRow(place, table.row.type, table, (*owner, *keys), True)
             if members and members[0][0].role == "index":
-                fitted = _keys(table.name, indices, keys, place)
-                return model.FindRow(place, table.row.type, table, fitted, False)
+                fitted = _keys(table.name, indices, keys, place, scope)
+                return model.FindRow(place, table.row.type, table, (*owner, *fitted), False)
             if members and (len(keys) > 1 or len(members) == 1):
-                return _search(items, members, _keys(table.name, indices, keys, place), place)
+                fitted = _keys(table.name, indices, keys, place, scope)
+                return _search(rows, owner, members, fitted, place)
             if len(keys) > 1 or not is_number(keys[0].type):
                 hint = f'write `{table.name}["id"]`, or `{table.name}[1]` for the first row'
                 raise Error(f"a row of `{table.name}` is found by id or position", place, hint)
@@ -243,6 +297,8 @@ class Expressions:
                 raise Error(f"cannot range over {describe(items.type)}", items_node.place, hint)
             local = Local(scope.call or place, items.type.item, name)
             self.context.note(place, local, scope)
+            items, owner = nesting.unwrapped(items)
+            tests += [nesting.belongs(local, row) for row in owner]
             tests += [self._end(local, word, self.check(row, scope), scope) for word, row in ends]
             binders.append((local, items))
             scope = scope.binding(name, local)
@@ -362,24 +418,34 @@ def _chain(operands: Sequence[Expr], signs: Sequence[syntax.Word]) -> Expr:
 
 
 def _keys(
-    name: str, indices: Sequence[tuple[str, Type]], keys: Sequence[Expr], place: Place
+    name: str, indices: Sequence[tuple[str, Type]], keys: Sequence[Expr], place: Place, scope: Scope
 ) -> tuple[Expr, ...]:
     if len(keys) != len(indices):
         takes = "1 index" if len(indices) == 1 else f"{len(indices)} indices"
         hint = f"write `{name}[{', '.join(index for index, _ in indices)}]`"
         raise Error(f"`{name}` takes {takes}, not {len(keys)}", place, hint)
     return tuple(
-        fit(row_named(key, type), REAL if type == INT else type, f"`{index}` of `{name}`", place)
+        fit(
+            row_named(key, type, scope),
+            REAL if type == INT else type,
+            f"`{index}` of `{name}`",
+            place,
+        )
         for key, (index, type) in zip(keys, indices, strict=True)
     )
 
 
 def _search(
-    rows: model.Rows, columns: Sequence[tuple[Member, Type]], keys: Sequence[Expr], place: Place
+    rows: model.Rows,
+    owner: Sequence[Expr],
+    columns: Sequence[tuple[Member, Type]],
+    keys: Sequence[Expr],
+    place: Place,
 ) -> Expr:
     """`table[keys]` where the rows are read: the first whose columns hold these keys."""
     row = Local(place, rows.table.row.type, rows.table.name)
-    tests = [
+    tests = [nesting.belongs(row, each) for each in owner]
+    tests += [
         model.Operation(place, BOOL, "eq", (model.Read(place, type, column, row), key))
         for (column, type), key in zip(columns, keys, strict=True)
     ]
@@ -389,8 +455,12 @@ def _search(
     )
 
 
-def row_named(value: Expr, wanted: Type) -> Expr:
+def row_named(value: Expr, wanted: Type, scope: Scope) -> Expr:
     """A literal id stands for its row where a row is declared, as it does in a data file."""
     if wanted.table and isinstance(value, Constant) and value.type == TEXT:
-        return model.FindRow(value.place, wanted, wanted.table, (value,), True)
+        table = wanted.table
+        if table.owner is None:
+            return model.FindRow(value.place, wanted, table, (value,), True)
+        if owner := nesting.owner_in_sight(table, scope, value.place):
+            return model.FindRow(value.place, wanted, table, (owner, value), True)
     return value

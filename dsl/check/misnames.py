@@ -8,7 +8,7 @@ from iotplan.dsl.check.modules import Module
 from iotplan.dsl.check.scope import ATTRIBUTES, Scope
 from iotplan.dsl.check.typerules import describe
 from iotplan.dsl.errors import Error, Place, did_you_mean
-from iotplan.dsl.model import Expr, Member, Table
+from iotplan.dsl.model import Expr, Member, Nested, Table
 from iotplan.dsl.parse import syntax
 
 _FOREIGN_NAMES = {
@@ -29,7 +29,7 @@ class UnknownName(Error):
     """Wrong whatever the types around it are."""
 
 
-def member_of(row: Expr, node: syntax.Field) -> Member | None:
+def member_of(row: Expr, node: syntax.Field) -> Member | Nested | None:
     """None for an attribute."""
     table, name = row.type.table, node.name
     if table is None:
@@ -39,8 +39,10 @@ def member_of(row: Expr, node: syntax.Field) -> Member | None:
         elif isinstance(node.base, syntax.Number) and node.base.unit:
             hint = SPACES
         raise Error(f"{describe(row.type)} has no member `{name}`", node.place, hint)
+    if name in table.deployments:
+        return table.deployments[name]
     if name not in table.members and name not in ATTRIBUTES:
-        close = did_you_mean(name, [*table.members, *ATTRIBUTES], "members")
+        close = did_you_mean(name, [*table.members, *table.deployments, *ATTRIBUTES], "members")
         if close and not close.startswith("did you"):
             close += f"; to read a column, declare `param {name}: TYPE`"
         raise Error(f"`{table.name}` has no member `{name}`", node.place, close)
@@ -62,6 +64,8 @@ def unknown_name(name: str, scope: Scope, place: Place) -> Error:
         hint = "a function sees only its parameters and the top of its file: pass it in"
     elif owners and scope.layer.deployment:
         hint = f"it is a member of `{owners[0]}`: read it from a row, as in `r.{name}`"
+    elif holder := _holder_of(name, scope):
+        hint = f"it is a member of `{holder}`: write `{holder}.{name}`"
     elif name in scope.module.modules:
         hint = f"it is a module: write `{name}.NAME`"
     elif name in scope.module.functions or name in functions.FUNCTIONS:
@@ -72,6 +76,14 @@ def unknown_name(name: str, scope: Scope, place: Place) -> Error:
         elif scope.table:
             hint = f"to read a column, declare `param {name}: TYPE`"
     return UnknownName(f"unknown name `{name}`", place, hint)
+
+
+def _holder_of(name: str, scope: Scope) -> str | None:
+    """A nested deployment in sight that has a member of this name."""
+    for other in scope.visible():
+        if isinstance(nested := scope.find(other), Nested) and name in nested.values:
+            return other
+    return None
 
 
 def unknown_function(node: syntax.Call, home: Module, scope: Scope) -> Error:

@@ -70,6 +70,7 @@ def _needs(item: Item, *, into_previous: bool = True) -> list[Item]:
         while type.item:
             type = type.item
         return list(dict.fromkeys([*filter(None, (item.table, type.table)), *found]))
+    found += [item.owner] if item.owner else []
     # A filter reads columns of the table's own rows, so the table needs what those columns need.
     seen = set(found)
     for need in found:

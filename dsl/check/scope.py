@@ -11,7 +11,7 @@ from iotplan.dsl.check.extending import Layer
 from iotplan.dsl.check.modules import Module
 from iotplan.dsl.check.typerules import list_of, real
 from iotplan.dsl.errors import Error, Place, did_you_mean
-from iotplan.dsl.model import BOOL, INT, REAL, TEXT, Expr, Member, Table, Type
+from iotplan.dsl.model import BOOL, INT, REAL, TEXT, Expr, Member, Nested, Table, Type
 from iotplan.dsl.parse import syntax
 
 _METRES, _DEGREES = real(units.parse_unit("m")), real(units.parse_unit("deg"))
@@ -33,13 +33,29 @@ _FOREIGN_TYPES = {
 }
 
 
+Value = Member | Table | Nested
+
+
 @dataclass
 class Names:
-    """The values that one load has declared."""
+    """The values of one deployment, and those at the top of each file."""
 
     files: dict[Module, dict[str, Member | Table]] = field(default_factory=dict)
-    deployment: dict[str, Member | Table] = field(default_factory=dict)
+    deployment: dict[str, Value] = field(default_factory=dict)
     introduced: dict[str, int] = field(default_factory=dict)
+    nested: Nested | None = None
+    """The deployment, if it is a member."""
+    around: Names | None = None
+    around_table: Table | None = None
+    """The deployment that it is a member of, and the table of that which it stands in."""
+
+    @property
+    def home(self) -> Table | None:
+        """The table that holds its members, if one does."""
+        return self.nested.table if self.nested else None
+
+    def path(self, name: str) -> str:
+        return f"{self.nested.name}.{name}" if self.nested else name
 
 
 @dataclass(frozen=True)
@@ -63,29 +79,50 @@ class Scope:
     def binding(self, name: str, value: Expr) -> Scope:
         return replace(self, locals={**self.locals, name: value})
 
-    def _outer(self, name: str) -> Iterator[Member | Table]:
-        """What the deployment and then the file declare by this name."""
-        in_file = self.names.files[self.module].get(name)
-        if self.layer.deployment and name in self.names.deployment:
-            # A name that an extension adds must not capture what its base meant by that name.
-            taken = in_file or name in CONSTANTS or (self.table and name in ATTRIBUTES)
-            if not taken or self.names.introduced[name] <= self.layer.depth:
-                yield self.names.deployment[name]
-        if in_file:
-            yield in_file
+    def outwards(self) -> Iterator[Scope]:
+        """This scope, and that of each deployment whose braces it stands between."""
+        scope = self
+        yield scope
+        while scope.layer.around and scope.names.around:
+            scope = Scope(scope.names.around, scope.layer.around, scope.names.around_table)
+            yield scope
 
-    def find(self, name: str) -> Expr | Member | Table | None:
+    @property
+    def nearest_table(self) -> Table | None:
+        """The table whose row `self` is."""
+        return next((scope.table for scope in self.outwards() if scope.table), None)
+
+    def _in_row(self, name: str) -> Value | None:
+        return self.table and (self.table.members.get(name) or self.table.deployments.get(name))
+
+    def _outer(self, name: str) -> list[Value]:
+        """What the deployment, all that is around it and the file declare by this name."""
+        in_file = self.names.files[self.module].get(name)
+        found: list[Value] = [in_file] if in_file else []
+        special = name in CONSTANTS or (name in ATTRIBUTES and self.nearest_table)
+        for scope in reversed([*self.outwards()]):
+            names, layer = scope.names, scope.layer
+            own = names.deployment.get(name) if layer.deployment else None
+            # A name that an extension adds must not capture what its base meant by that name.
+            if own and (not (found or special) or names.introduced[name] <= layer.depth):
+                found.insert(0, own)
+            if scope is not self and (in_row := scope._in_row(name)):
+                found.insert(0, in_row)
+        return found
+
+    def find(self, name: str) -> Expr | Value | None:
         """The innermost declared value of this name."""
         if name in self.locals:
             return self.locals[name]
-        if self.table and name in self.table.members:
-            return self.table.members[name]
-        return next(self._outer(name), None)
+        return self._in_row(name) or next(iter(self._outer(name)), None)
 
     def visible(self) -> list[str]:
-        own = [*self.table.members, *ATTRIBUTES] if self.table else []
-        shared = self.names.deployment if self.layer.deployment else {}
-        return list(dict.fromkeys([*self.locals, *own, *shared, *self.names.files[self.module]]))
+        names = [*self.locals]
+        for scope in self.outwards():
+            if table := scope.table:
+                names += [*table.members, *table.deployments, *ATTRIBUTES]
+            names += scope.names.deployment if scope.layer.deployment else ()
+        return list(dict.fromkeys([*names, *self.names.files[self.module]]))
 
     def exported(self, module: syntax.Word, name: str, place: Place) -> Member | Table:
         home = self.module.module(module)
@@ -105,10 +142,23 @@ class Scope:
             type = list_of(type)
         return type
 
+    def _dotted(self, before: syntax.Word, name: str, place: Place) -> Value:
+        """`a.b` in a type: of a module, of a nested deployment, or of the one around them all."""
+        module, holder = self.module.modules.get(before.text), self.find(before.text)
+        top = [*self.outwards()][-1]
+        values = top.names.deployment if top.layer.deployment == before.text else {}
+        values = holder.values if isinstance(holder, Nested) else values
+        if not values or (module and (name in module.values or name not in values)):
+            return self.exported(before, name, place)
+        if name not in values:
+            hint = did_you_mean(name, [n for n in values if isinstance(values[n], Table)], "tables")
+            raise Error(f"`{before.text}` has no table `{name}`", place, hint)
+        return values[name]
+
     def _plain_type(self, node: syntax.TypeName) -> Type:
         name = node.text
         if node.module:
-            found = self.exported(node.module, name, node.place)
+            found = self._dotted(node.module, name, node.place)
             if isinstance(found, Table):
                 return found.row.type
             raise Error(f"`{name}` is not a table, so it is not a type", node.place)

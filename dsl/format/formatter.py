@@ -92,7 +92,7 @@ class _Formatter:
         previous: Part | None = None
         for statement in statements:
             first = edge(statement, 0)
-            apart = any(part and _is(part, "deployment") for part in (previous, statement))
+            apart = not margin and any(p and _is(p, "deployment") for p in (previous, statement))
             apart = add_comments(first, apart=apart)
             ending = self.ending(edge(statement, -1))
             if isinstance(statement, Token):

@@ -33,6 +33,11 @@ def too_deep(place: Place) -> Error:
     return Error(message, place, "give its parts names with `let`")
 
 
+def too_many_levels(place: Place) -> Error:
+    message = f"deployments are nested past the limit of {limits.DEPLOYMENT_DEPTH} levels"
+    return Error(message, place, "put some of them side by side")
+
+
 def _branches(tree: Branch, *rules: str) -> list[Branch]:
     return [c for c in tree.children if isinstance(c, Tree) and (not rules or c.data in rules)]
 
@@ -63,6 +68,8 @@ class _Builder:
     def __init__(self, source: Source) -> None:
         self.source = source
         self.errors: list[Error] = []
+        self.depth = 0
+        """How many deployments are open."""
 
     def place(self, tree: Branch | Token) -> Place:
         """The whole of it, or as much as stands on its first line."""
@@ -102,7 +109,16 @@ class _Builder:
 
     def deployment(self, tree: Branch) -> syntax.Deployment:
         base, block = _branch(tree, "base"), _branch(tree, "members")
-        members = [s for s in self.statements(block) if isinstance(s, syntax.Member | syntax.Table)]
+        condition = _branch(tree, "filter")
+        if condition and not self.depth:
+            message = "only a deployment that is a member has an `if`"
+            self.errors.append(Error(message, self.place(condition), "leave the `if` out"))
+        if self.depth == limits.DEPLOYMENT_DEPTH:
+            raise too_many_levels(self.place(edge(tree, 0)))
+        self.depth += 1
+        kinds = syntax.Member | syntax.Table | syntax.Deployment
+        members = [s for s in self.statements(block) if isinstance(s, kinds)]
+        self.depth -= 1
         objectives = []
         for objective in _branches(block, "objective") if block else ():
             sense = self.word(edge(objective, 0))
@@ -120,6 +136,7 @@ class _Builder:
             tuple(members),
             tuple(objectives),
             self.place(edge(tree, -1)),
+            self.optional(condition and _after(condition, "if")),
         )
 
     def members(self, tree: Branch) -> Iterator[syntax.Member]:
@@ -161,10 +178,11 @@ class _Builder:
             raise Error(message, rows[0], "keep one source of rows")
         hop_names = [edge(hop, 0) for hop in _branches(hops, "binder")] if hops else []
         condition = _branch(tree, "filter")
+        inside = self.statements(block)
         return syntax.Table(
             str(edge(tree, 0)),
             self.word(_tokens(tree, "NAME")[0]),
-            tuple(s for s in self.statements(block) if isinstance(s, syntax.Member)),
+            tuple(s for s in inside if isinstance(s, syntax.Member | syntax.Deployment)),
             self.word(edge(origin, -1)) if origin else None,
             rows,
             self.loop(loop, 0) if loop else None,

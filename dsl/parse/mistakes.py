@@ -68,7 +68,7 @@ _FORMS = {
     "@": '`@deferred var ...`, or `@error("TEXT")` or `@warning("TEXT")` before `constraint`',
 }
 _HOMES = {
-    **dict.fromkeys(("use", "fn", "extern", "deployment"), "at the top of a file"),
+    **dict.fromkeys(("use", "fn", "extern"), "at the top of a file"),
     **dict.fromkeys(("table", "device", "flow"), "in a deployment or at the top of a file"),
     **dict.fromkeys(("param", "var", "constraint", "@"), "in a deployment or a table"),
     **dict.fromkeys(("minimize", "maximize"), "in a deployment"),

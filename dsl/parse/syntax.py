@@ -151,7 +151,7 @@ class Objective(NamedTuple):
 class Table(NamedTuple):
     keyword: str
     name: Word
-    members: tuple[Member, ...]
+    members: tuple[Member | Deployment, ...]
     file: Word | None
     rows: tuple[Place, ...]
     loop: Loop | None
@@ -178,9 +178,11 @@ class Deployment(NamedTuple):
     name: Word
     base: tuple[Word, ...]
     """Nothing, a name, or a module and a name."""
-    members: tuple[Member | Table, ...]
+    members: tuple[Member | Table | Deployment, ...]
     objectives: tuple[Objective, ...]
     end: Place
+    condition: Node | None = None
+    """Only one that is a member has an `if`."""
 
 
 Statement = Use | Member | Table | Function | Deployment

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
 from iotplan.dsl import units
@@ -13,7 +13,7 @@ from iotplan.dsl.check.modules import Library, Module
 from iotplan.dsl.check.typerules import Unknown, spell
 from iotplan.dsl.errors import Error, Place
 from iotplan.dsl.load import check
-from iotplan.dsl.model import Attribute, Constant, Expr, Local, Member, Table
+from iotplan.dsl.model import Attribute, Constant, Expr, Local, Member, Nested, Table
 from iotplan.dsl.parse import syntax
 from iotplan.dsl.parse.lexer import tokenize
 from iotplan.dsl.parse.source import Source
@@ -32,7 +32,8 @@ class Analysis:
         self.targets: dict[Place, Target] = {}
         self.typed: set[Member] = set()
         found: list[Error] = []
-        for name, node in (*self.module.deployments.items(), (None, None)):
+        for name in (*self.module.deployments, None):
+            node = self.module.deployments[name] if name else None
             checker = self.checkers[name] = check(self.library, self.module, node)[0]
             found += [*checker.errors, *checker.context.warnings]
             self._collect(checker)
@@ -45,7 +46,9 @@ class Analysis:
     def _collect(self, checker: Checker) -> None:
         typing = checker.context.typing
         self.typed.update(member for member, task in typing.items() if task.state == "done")
-        declared: list[Member | Table] = [*typing, *filter(None, (m.table for m in typing))]
+        declared: list[Member | Table | Nested] = [n.nested for n in checker.nested if n.nested]
+        declared += [value for names in checker.nested for value in names.deployment.values()]
+        declared += [*typing, *filter(None, (m.table for m in typing))]
         declared += [*checker.names.deployment.values(), *checker.names.files[self.module].values()]
         for place, target in (*((d.place, d) for d in declared), *checker.context.meanings.items()):
             if place.file == self.source.name:
@@ -58,8 +61,8 @@ class Analysis:
         for use in module.uses:
             if used := module.modules.get(use.name.text):
                 self.targets[use.name.place] = self.targets[use.target.place] = used
-        for node in module.deployments.values():
-            self.targets[node.name.place] = node
+        self.targets |= {node.name.place: node for node in module.deployments.values()}
+        for node in _with_nested(module.deployments.values()):
             home = module.modules.get(node.base[0].text) if len(node.base) == 2 else module
             if home and len(node.base) == 2:
                 self.targets[node.base[0].place] = home
@@ -100,6 +103,8 @@ class Analysis:
                 return f"{target.keyword} {target.name}" + f" {{\n{''.join(members)}}}" * bool(
                     members
                 )
+            case Nested():
+                return f"deployment {target.name}"
             case syntax.Function():
                 parameters = ", ".join(w.text + _typed(": ", type) for w, type in target.parameters)
                 keyword = "fn" if target.body else "extern fn"
@@ -137,6 +142,14 @@ class Analysis:
                 *(t for t in tokenize(place.source) if t.type == "COMMENT"),
             ]
         return "\n".join(comment.strip().lstrip("#").strip() for comment in comments)
+
+
+def _with_nested(statements: Iterable[syntax.Statement]) -> Iterator[syntax.Deployment]:
+    for node in statements:
+        if isinstance(node, syntax.Deployment):
+            yield node
+        if isinstance(node, syntax.Deployment | syntax.Table):
+            yield from _with_nested(node.members)
 
 
 def definition(target: Target) -> Place | None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 from lark import Token
 
@@ -10,8 +11,8 @@ from iotplan.dsl import units
 from iotplan.dsl.check import functions
 from iotplan.dsl.check.extending import Layer
 from iotplan.dsl.check.modules import Module, module_names
-from iotplan.dsl.check.scope import ATTRIBUTES, CONSTANTS, TYPES, Scope
-from iotplan.dsl.model import Member, Table
+from iotplan.dsl.check.scope import ATTRIBUTES, CONSTANTS, TYPES, Names, Scope
+from iotplan.dsl.model import Member, Nested, Table
 from iotplan.dsl.parse.lexer import KEYWORDS, STATEMENTS, tokenize
 from iotplan.lsp.analysis import Analysis, Target
 
@@ -27,9 +28,9 @@ def _plain(kind: str, names: Sequence[str]) -> Offers:
 
 def _values(values: Mapping[str, object]) -> Offers:
     return {
-        name: ("table" if isinstance(value, Table) else "value", value)
+        name: ("value" if isinstance(value, Member) else "table", value)
         for name, value in values.items()
-        if isinstance(value, Member | Table)
+        if isinstance(value, Member | Table | Nested)
     }
 
 
@@ -44,12 +45,21 @@ def _scope(analysis: Analysis, before: Sequence[Token]) -> Scope:
             opened.append(header)
         elif token.type == "}" and opened:
             opened.pop()
-    name = next((name for keyword, name in opened if keyword == "deployment"), None)
-    names = analysis.checkers.get(name, analysis.checkers[None]).names
-    depth = max(names.introduced.values(), default=0)
-    scope = Scope(names, Layer(analysis.module, name, depth))
-    table = scope.find(opened[-1][1]) if opened and opened[-1][0] != "deployment" else None
-    return Scope(names, scope.layer, table if isinstance(table, Table) else None)
+    top = opened.pop(0)[1] if opened and opened[0][0] == "deployment" else None
+    checker = analysis.checkers.get(top, analysis.checkers[None])
+
+    def inside(names: Names, name: str | None, around: Layer | None) -> Scope:
+        depth = max(names.introduced.values(), default=0)
+        return Scope(names, Layer(analysis.module, name, depth, around))
+
+    scope = inside(checker.names, top, None)
+    for _, name in opened:
+        found = scope.find(name)
+        if isinstance(found, Table):
+            scope = replace(scope, table=found)
+        elif isinstance(found, Nested):
+            scope = inside(next(n for n in checker.nested if n.nested is found), name, scope.layer)
+    return scope
 
 
 def _binders(statement: Sequence[Token]) -> dict[str, list[str]]:
@@ -65,23 +75,27 @@ def _binders(statement: Sequence[Token]) -> dict[str, list[str]]:
 
 def _owner(
     path: Sequence[str], scope: Scope, binders: Mapping[str, list[str]]
-) -> Table | Module | None:
-    """The table whose rows `a.b` is or holds, or the module that it names."""
+) -> Table | Nested | Module | None:
+    """The table whose rows `a.b` is or holds, or the deployment or module that it names."""
     if not path:
         return None
     first, *rest = path
-    found: object = scope.table if first == "self" else scope.find(first)
+    found: object = scope.nearest_table if first == "self" else scope.find(first)
     if first in binders:
         found = _owner(binders[first], scope, {k: v for k, v in binders.items() if k != first})
     found = found or scope.module.modules.get(first)
     for name in (*rest, None):
         if isinstance(found, Member):
             found = (found.type.item or found.type).table
-        if name and isinstance(found, Table | Module):
-            found = (found.members if isinstance(found, Table) else scope.names.files[found]).get(
-                name
-            )
-    return found if isinstance(found, Table | Module) else None
+        if name and isinstance(found, Table | Nested | Module):
+            found = _held_by(found, scope).get(name)
+    return found if isinstance(found, Table | Nested | Module) else None
+
+
+def _held_by(owner: Table | Nested | Module, scope: Scope) -> Mapping[str, object]:
+    if isinstance(owner, Table):
+        return {**owner.members, **owner.deployments}
+    return owner.values if isinstance(owner, Nested) else scope.names.files[owner]
 
 
 def _path_before_dot(words: Sequence[Token]) -> list[str]:
@@ -99,9 +113,11 @@ def _path_before_dot(words: Sequence[Token]) -> list[str]:
     return path
 
 
-def _inside(owner: Table | Module | None, scope: Scope, *, extending: bool) -> Offers:
+def _inside(owner: Table | Nested | Module | None, scope: Scope, *, extending: bool) -> Offers:
     if isinstance(owner, Table):
-        return {**_plain("value", [*ATTRIBUTES]), **_values(owner.members)}
+        return {**_plain("value", [*ATTRIBUTES]), **_values(_held_by(owner, scope))}
+    if isinstance(owner, Nested):
+        return _values({name: v for name, v in owner.values.items() if not name.startswith("_")})
     if owner is None:
         return {}
     if extending:

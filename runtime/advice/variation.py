@@ -132,4 +132,5 @@ class Variation:
 
 
 def can_vary(member: Member) -> bool:
-    return member.role == "param" and member.type.kind in ("bool", "int", "real")
+    is_data = member.role == "param" and not member.follows
+    return is_data and member.type.kind in ("bool", "int", "real")

@@ -33,6 +33,7 @@ def _read_by(thing: Member | Table) -> Iterator[Member | Table]:
     if isinstance(thing, Table):
         loop = thing.source if isinstance(thing.source, model.Loop) else None
         written = thing.condition
+        yield from filter(None, [thing.owner])
     else:
         loop, written = thing.loop, thing.value
         yield from filter(None, [thing.table, thing.type.table])

@@ -11,9 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from iotplan.compiler.ir.nodes import Ints
+from iotplan.compiler.ir.nodes import Decision, Ints, Mask, Point
+from iotplan.compiler.ir.problem import Problem
 from iotplan.runtime.core.check import Violation
-from iotplan.runtime.core.listing import Listing, Series, is_shown
+from iotplan.runtime.core.listing import Listing, Series, Values, is_shown, live_rows
 from iotplan.runtime.core.result import Change, Result
 
 FORMAT = 1
@@ -37,20 +38,34 @@ def json_chunks(result: Result) -> Iterator[str]:
         "seconds": {name: round(seconds, 6) for name, seconds in result.seconds.items()},
     }
     yield "{\n" + "".join(f'  "{key}": {dumps(value)},\n' for key, value in head.items())
-    yield '  "values": {'
-    separator = "\n"
-    for name, series in result.values.scalars.items():
-        yield f"{separator}    {dumps(name)}: {dumps(series.values[0])}"
-        separator = ",\n"
-    for name, listing in result.values.listings.items():
-        yield f"{separator}    {dumps(name)}: ["
-        for start in range(0, listing.size, _ROWS_AT_ONCE):
-            rows = np.arange(start, min(start + _ROWS_AT_ONCE, listing.size))
-            yield ("," if start else "") + "\n      " + ",\n      ".join(_objects(listing, rows))
-        yield "\n    ]" if listing.size else "]"
-        separator = ",\n"
-    yield "}" if separator == "\n" else "\n  }"
+    yield '  "values": '
+    yield from _deployment(result.values, "", "\n  ")
     yield "".join(f',\n  "{key}": {dumps(value)}' for key, value in tail.items()) + "\n}\n"
+
+
+def _deployment(values: Values, path: str, line: str) -> Iterator[str]:
+    """The model's own values, or those of a nested deployment. `line` begins each new line."""
+    names = values.inside(path)
+    yield "{"
+    for number, (name, inner) in enumerate(names.items()):
+        yield f"{',' if number else ''}{line}  {dumps(name)}: "
+        if inner in values.scalars:
+            yield dumps(values.scalars[inner].values[0])
+        elif inner in values.listings:
+            yield from _table(values.listings[inner], f"{line}  ")
+        elif values.deployments[inner]:
+            yield from _deployment(values, inner, f"{line}  ")
+        else:
+            yield "null"
+    yield f"{line}}}" if names else "}"
+
+
+def _table(listing: Listing, line: str) -> Iterator[str]:
+    yield "["
+    for start in range(0, listing.size, _ROWS_AT_ONCE):
+        rows = np.arange(start, min(start + _ROWS_AT_ONCE, listing.size))
+        yield f"{',' if start else ''}{line}  " + f",{line}  ".join(_objects(listing, rows))
+    yield f"{line}]" if listing.size else "]"
 
 
 def dumps(value: Any) -> str:
@@ -102,15 +117,27 @@ def _advice(result: Result) -> dict[str, Any]:
 def _unnamed_decisions(result: Result) -> dict[str, Any]:
     """Decisions left out of `values`, without which the plan could not be checked again."""
     problem, point = result.problem, result.point
-    hidden = [d for d in problem.decisions if not is_shown(d.name)]
-    if point is None or not hidden:
+    if point is None:
         return {}
     stored = {}
-    for decision in hidden:
-        used = np.flatnonzero(point[decision.name])
+    for decision in problem.decisions:
+        left_out = _left_out(problem, decision, point)
+        if left_out is None:
+            continue
+        used = np.flatnonzero(left_out & (point[decision.name] != 0))
         values = point[decision.name][used].tolist()
         stored[decision.name] = {"size": decision.size, "at": used.tolist(), "values": values}
-    return {"internal": stored}
+    return {"internal": stored} if stored else {}
+
+
+def _left_out(problem: Problem, decision: Decision, point: Point) -> Mask | None:
+    """All of a decision whose name is hidden; else what is in a deployment that is switched off."""
+    if not is_shown(decision.name):
+        return np.ones(decision.size, dtype=np.bool_)
+    field = problem.fields[decision.name]
+    table = field.member.table
+    live = live_rows(problem.naming.rows[table], point) if table else None
+    return None if live is None else ~live[field.index.keys[0].astype(np.int64)]
 
 
 def _finite(value: Any) -> Any:
@@ -121,13 +148,20 @@ def _finite(value: Any) -> Any:
     return {k: _finite(v) for k, v in value.items()} if isinstance(value, dict) else value
 
 
-def _objects(listing: Listing, rows: Ints, skip: int = 0) -> list[str]:
-    columns = {name: _cells(s, rows) for name, s in list(listing.columns.items())[skip:]}
-    for name, member in listing.indexed.items():
-        cuts = np.searchsorted(member.columns["id"].numbers, np.arange(rows[0], rows[-1] + 2))
-        items = _objects(member, np.arange(cuts[0], cuts[-1]), skip=1)
-        ends = (cuts - cuts[0]).tolist()
-        columns[name] = [f"[{', '.join(items[a:b])}]" for a, b in pairwise(ends)]
+def _objects(listing: Listing, rows: Ints) -> list[str]:
+    """Consecutive rows, each with all that it holds."""
+    if not len(rows) or (len(listing.columns) == listing.context and not listing.parts):
+        return ["{}"] * len(rows)
+    columns = {n: _cells(s, rows) for n, s in list(listing.columns.items())[listing.context :]}
+    for name, part in listing.parts.items():
+        cuts = np.searchsorted(part.owners, np.arange(rows[0], rows[-1] + 2))
+        items = _objects(part, np.arange(cuts[0], cuts[-1]))
+        spans = list(pairwise((cuts - cuts[0]).tolist()))
+        if part.is_deployment:
+            on = np.ones(len(items), np.bool_) if part.live is None else part.live[cuts[0] :]
+            columns[name] = [items[a] if a < b and on[a] else "null" for a, b in spans]
+        else:
+            columns[name] = [f"[{', '.join(items[a:b])}]" for a, b in spans]
     template = "{" + ", ".join(f"{dumps(name)}: %s" for name in columns) + "}"
     return [template % row for row in zip(*columns.values(), strict=True)]
 

@@ -10,12 +10,17 @@ from typing import Any
 
 import numpy as np
 
-from iotplan.compiler.ir.nodes import Decision, Floats
+from iotplan.compiler.evaluate.evaluator import evaluate
+from iotplan.compiler.ir.naming import Rows
+from iotplan.compiler.ir.nodes import Decision, Floats, Node
 from iotplan.compiler.ir.problem import Field, Problem
 from iotplan.dsl.errors import Error, Place
 from iotplan.dsl.model import Type
 from iotplan.dsl.units import Unit, parse_unit
+from iotplan.runtime.core.listing import index_heading, is_shown
 from iotplan.runtime.output.plan_json import FORMAT
+
+Key = tuple[str, ...]
 
 _CURE = "write a plan with `iotplan solve MODEL --json`"
 
@@ -51,35 +56,57 @@ class StoredPlan:
         self, problem: Problem, field: Field, decision: Decision
     ) -> tuple[Floats, list[int]]:
         internal = self.content.get("internal", {}).get(decision.name)
+        unlisted = np.clip(np.zeros(decision.size), decision.lower, decision.upper)
         if internal and internal["size"] == decision.size:
             values = np.zeros(decision.size)
             values[np.array(internal["at"], dtype=np.int64)] = internal["values"]
-            return values, []
-        stored = dict(self._entries(field))
-        columns = zip(field.index.keys, field.index.types, strict=True)
-        keys = [map(_key, problem.naming.show(key, kind)) for key, kind in columns]
-        given = [stored.get(key) for key in (zip(*keys, strict=True) if keys else [()])]
-        absent = [instance for instance, value in enumerate(given) if value is None]
+            if not is_shown(decision.name):
+                return values, []
+            unlisted = np.clip(values, decision.lower, decision.upper)
+        scopes, switched_off = self._scopes(problem, decision.name)
+        stored, keys = dict(self._entries(field, scopes)), _keys(problem, field)
+        given = [stored.get(key) for key in keys]
         assert field.encode
-        return field.encode(self._numbers(problem, field, given)), absent
+        values = np.array(field.encode(self._numbers(problem, field, given)))
+        absent = []
+        for instance in (instance for instance, value in enumerate(given) if value is None):
+            key = keys[instance]
+            if any(key[:depth] in switched_off for depth in range(len(key) + 1)):
+                values[instance] = unlisted[instance]
+            else:
+                absent.append(instance)
+        return values, absent
 
-    def _entries(self, field: Field) -> Iterator[tuple[tuple[str, ...], Any]]:
-        member, values = field.member, self.content["values"]
-        scopes: list[tuple[tuple[str, ...], Any]] = [((), values)]
-        if member.table:
-            scopes = [((_key(row["id"]),), row) for row in values.get(member.table.name, [])]
-        for row, scope in scopes:
+    def _scopes(self, problem: Problem, path: str) -> tuple[dict[Key, Any], set[Key]]:
+        """The objects that hold a member, by the ids of the rows that they stand in; and the rows
+        in which a deployment around the member is `null`."""
+        scopes: dict[Key, Any] = {(): self.content["values"]}
+        switched_off: set[Key] = set()
+        *steps, _ = path.split(".")
+        for depth, name in enumerate(steps, 1):
+            inner = {key: scope[name] for key, scope in scopes.items() if name in scope}
+            if ".".join(steps[:depth]) in problem.deployment.nested:
+                switched_off |= {key for key, scope in inner.items() if scope is None}
+                scopes = {key: scope for key, scope in inner.items() if scope is not None}
+            else:
+                scopes = {(*key, _key(row["id"])): row for key in inner for row in inner[key]}
+        return scopes, switched_off
+
+    def _entries(self, field: Field, scopes: dict[Key, Any]) -> Iterator[tuple[Key, Any]]:
+        member = field.member
+        name = member.name.rpartition(".")[2]
+        headings = [index_heading(n, member) for n in field.index.names[bool(member.table) :]]
+        for row, scope in scopes.items():
             if not member.loop:
-                yield row, scope.get(member.name)
+                yield row, scope.get(name)
                 continue
-            names = field.index.names[len(row) :]
-            reserved = ("value", "id") if row else ("value",)
-            for entry in scope.get(member.name, []):
-                own = [_key(entry[f"{name}_" if name in reserved else name]) for name in names]
-                yield (*row, *own), entry["value"]
+            for entry in scope.get(name, []):
+                yield (*row, *(_key(entry[heading]) for heading in headings)), entry["value"]
 
     def _numbers(self, problem: Problem, field: Field, given: list[Any]) -> Floats:
         kind = field.member.type
+        if kind.table and kind.table.owner:
+            return _own_rows(field, problem.naming.rows[kind.table], given)
         if kind.table:
             by_id = problem.naming.rows[kind.table].by_id
             return np.array([by_id.get(_key(value), np.nan) for value in given], dtype=np.float64)
@@ -109,6 +136,27 @@ def read_plan(path: Path) -> StoredPlan:
         raise Error(f"this is not JSON: {error.msg}", place, _CURE) from None
     except (ValueError, RecursionError):
         raise Error("this is not JSON", place, _CURE) from None
+
+
+def _keys(problem: Problem, field: Field) -> list[Key]:
+    """For each instance, the ids of its row and of those around that, and then its own indices."""
+    naming, table = problem.naming, field.member.table
+    columns = list(zip(field.index.keys, field.index.types, strict=True))
+    if table:
+        lineage = naming.lineage(table, columns[0][0].astype(np.int64))
+        columns[:1] = [(rows.astype(np.float64), each.row.type) for each, rows in lineage]
+    keys = [map(_key, naming.show(key, kind)) for key, kind in columns]
+    return list(zip(*keys, strict=True)) if keys else [()] * field.index.size
+
+
+def _own_rows(field: Field, rows: Rows, given: list[Any]) -> Floats:
+    """An id in a nested table names a row of each owner. Take that of the decision's domain."""
+    assert field.decision and isinstance(field.value, Node)
+    some_option = evaluate(field.value, {field.decision.name: field.decision.lower})
+    owners = rows.owners[some_option.astype(np.int64)].tolist() if rows.size else [0] * len(given)
+    known = {key: row for row, key in enumerate(zip(rows.owners.tolist(), rows.ids, strict=True))}
+    wanted = zip(owners, map(_key, given), strict=True)
+    return np.array([known.get(key, np.nan) for key in wanted], dtype=np.float64)
 
 
 def _key(value: Any) -> str:

@@ -134,7 +134,8 @@ def _listing(listing: Listing) -> list[str]:
     if not any(series.role in ("var", "let") for series in columns.values()):
         return []
     if listing.rows:
-        columns = {n: s for n, s in columns.items() if n == "id" or s.role in ("var", "let")}
+        ids = [*list(columns)[: listing.context], "id"]
+        columns = {n: s for n, s in columns.items() if n in ids or s.role in ("var", "let")}
     rows, title = telling_rows(listing), f"{listing.name} ({listing.size:,} rows"
     title += ")" if len(rows) == listing.size else f", of which {len(rows):,} are not false or 0)"
     if not len(rows):

@@ -171,3 +171,22 @@ def test_an_unsaved_file_is_seen_by_those_that_use_it(editor, uri, tmp_path):
 
 def test_a_text_with_no_file(editor):
     assert len(editor.type("untitled:Untitled-1", "let a = b")) == 1
+
+
+def test_names_in_a_nested_deployment_are_known_inside_and_after_a_dot(tmp_path):
+    from iotplan.lsp.analysis import Analysis
+    from iotplan.lsp.completion import complete
+
+    lines = [
+        "use solar",
+        "deployment d { table years for y in 1..2 {",
+        "  deployment run extends solar.schedule { let own = y }",
+        "  let best = run.quality",
+        "} }",
+    ]
+    analysis = Analysis("\n".join(lines), tmp_path / "d.iot", {})
+    assert not analysis.problems
+    assert {"y", "capacity", "own", "years"} <= {*complete(analysis, 3, lines[2].index("y }") + 1)}
+    assert {"quality", "slots", "own"} <= {*complete(analysis, 4, lines[3].index("qual") + 1)}
+    assert "let years.run.quality: real" in analysis.hover(4, lines[3].index("qual") + 2)[1]
+    assert "deployment schedule" in analysis.hover(3, lines[2].index("sched") + 2)[1]

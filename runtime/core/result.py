@@ -11,6 +11,7 @@ import numpy as np
 from iotplan.compiler.ir.nodes import Point
 from iotplan.compiler.ir.problem import Problem
 from iotplan.dsl.model import REAL, Type
+from iotplan.runtime.core.answers import Difference, Replan, WhyNot, Worth
 from iotplan.runtime.core.check import Violation, check
 from iotplan.runtime.core.listing import Values, list_values
 from iotplan.runtime.core.search import Status
@@ -66,6 +67,15 @@ class Result:
     alternatives: list[list[Change]] = field(default_factory=list)
     """Other repairs, the least first."""
     front: list[Result] | None = None
+    why_not: WhyNot | None = None
+    worth: list[Worth] | None = None
+    ranking: list[Result] | None = None
+    """The best plans, the best first, each with its `differences` from that one."""
+    differences: list[Difference] | None = None
+    """How the decisions differ from those of the plan that this one was made from."""
+    replan: Replan | None = None
+    among: str = ""
+    """If only some plans were allowed, which: "within 2 changes". The status is about those."""
     gap: float = NEGLIGIBLE_GAP
     """How far from its bound an objective was allowed to be, for the status `optimal`."""
     out_of_time: bool = False

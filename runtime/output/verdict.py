@@ -17,7 +17,6 @@ ROOM_TO_SPARE = "These leave a little to spare, but too little for a better plan
 _MEANINGS = {
     "optimal": "this plan is proven to be the best",
     "feasible": "this plan meets every constraint",
-    "infeasible": "it is proven that no plan meets every constraint",
     "unbounded": "the objective can be improved without end",
     "unknown": "there is no plan and no proof yet",
 }
@@ -25,8 +24,14 @@ _MEANINGS = {
 
 def meaning(result: Result) -> str:
     """What the status means for this result, as a clause in lower case."""
+    among = f" {result.among}" if result.among else ""
     if result.status == "optimal" and not result.is_best:
-        return f"this plan is proven to be within the allowed gap of {100 * result.gap:.3g} %"
+        gap = f"the allowed gap of {100 * result.gap:.3g} %"
+        return f"this plan is proven to be within {gap}{among and f', among those{among}'}"
+    if result.status == "optimal":
+        return _MEANINGS["optimal"] + among
+    if result.status == "infeasible":
+        return f"it is proven that no plan{among} meets every constraint"
     if result.status == "feasible" and result.out_of_time:
         return f"{_MEANINGS['feasible']}, but the time ran out before the search was complete"
     if result.status == "unknown" and result.out_of_time:
@@ -38,7 +43,11 @@ def verdict(result: Result) -> str:
     """Whole sentences: what the status means, then how good each objective is known to be."""
     sentences = [meaning(result).capitalize() + "."]
     for rank, objective in enumerate(result.objectives if result.point is not None else ()):
-        subject = f"Its {_name(objective, rank)}" if objective.name else _name(objective, rank)
+        subject = (
+            f"Its {objective_name(objective, rank)}"
+            if objective.name
+            else objective_name(objective, rank)
+        )
         value = format_amount(objective.value, objective.unit)
         sentences.append(f"{subject[0].upper()}{subject[1:]} is {value}, {standing(result, rank)}.")
     return " ".join(sentences)
@@ -47,8 +56,9 @@ def verdict(result: Result) -> str:
 def standing(result: Result, rank: int) -> str:
     """How good the objective of this rank is known to be, as a clause that follows its value."""
     objective = result.objectives[rank]
-    above = in_words([_name(o, at) for at, o in enumerate(result.objectives[:rank])])
-    among = f" without doing worse in {above}" if rank else ""
+    above = in_words([objective_name(o, at) for at, o in enumerate(result.objectives[:rank])])
+    among = f" {result.among}" if result.among else ""
+    among += f" without doing worse in {above}" if rank else ""
     if result.is_proven(rank):
         return f"as {'low' if objective.sense == 'minimize' else 'high'} as it can be{among}"
     if objective.value is None or objective.bound is None:
@@ -65,7 +75,7 @@ def gap_of(objective: ObjectiveValue) -> str:
     return f"{100 * abs(objective.value - objective.bound) / abs(objective.value):.3g} %"
 
 
-def _name(objective: ObjectiveValue, rank: int) -> str:
+def objective_name(objective: ObjectiveValue, rank: int) -> str:
     if objective.name:
         return objective.name.replace("_", " ")
     return f"objective {rank + 1}" if rank else "the objective"

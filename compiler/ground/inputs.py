@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from iotplan.dsl.errors import Error, Place
+from iotplan.dsl.errors import Error, Notice, Place
 from iotplan.dsl.model import Extern, Member, Table, Type
 
 
@@ -47,6 +47,15 @@ class Sheet(Protocol):
 
     def place(self, row: int, heading: str | None = None) -> Place:
         """Where a row (counted from 0), or one of its cells, stands."""
+
+    def suggest(self, heading: str) -> str | None:
+        """A hint for a heading that nothing answers to."""
+
+    def nested_heading(self, heading: str) -> str | None:
+        """The dotted path of a value within the cells that has this name."""
+
+    def doubt(self, rows: NDArray[np.intp], read: Collection[str]) -> Notice | None:
+        """A warning, if keeping these rows and reading just these columns looks like a mistake."""
 
 
 Setting = float | str | Sequence["Setting"]

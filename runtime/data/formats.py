@@ -18,7 +18,7 @@ from iotplan.runtime.data.files.data_file import DataFile
 from iotplan.runtime.data.grids.grid import Grid
 from iotplan.runtime.data.maps import geojson, osm
 from iotplan.runtime.data.tabular import json_tables, text_tables, workbooks
-from iotplan.runtime.data.weather import providers
+from iotplan.runtime.data.weather import cams, nasa_power, open_meteo, providers
 
 Recogniser = Callable[[DataFile], object]
 Reader = Callable[[DataFile], Grid]
@@ -92,6 +92,8 @@ FORMATS = (
     _refused("a PDF document", _starts(b"%PDF-"), _TO_CSV),
     # JSON
     Format("Overpass JSON", osm.is_overpass, osm.read_overpass),
+    Format("NASA POWER JSON", nasa_power.is_json, nasa_power.read_json),
+    Format("Open-Meteo JSON", open_meteo.is_json, open_meteo.read_json),
     Format("GeoJSON", geojson.is_geojson, geojson.read_geojson),
     Format("PVGIS JSON", providers.pvgis_member, providers.read_pvgis_json),
     Format("JSON", lambda file: file.document, json_tables.read_json),
@@ -104,6 +106,9 @@ FORMATS = (
         _starts(b"version https://git-lfs"),
         "fetch the file with `git lfs pull`",
     ),
-    Format("weather file", providers.weather_separator, providers.read_weather_text),
+    Format("NASA POWER CSV", nasa_power.is_csv, nasa_power.read_csv),
+    Format("Open-Meteo CSV", open_meteo.is_csv, open_meteo.read_csv),
+    Format("CAMS radiation", cams.is_csv, cams.read_csv),
+    Format("EPW, TMY3, NSRDB or PVGIS", providers.weather_separator, providers.read_weather_text),
     Format("CSV", lambda _: True, text_tables.read_delimited),
 )

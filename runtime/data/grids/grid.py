@@ -4,20 +4,22 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from iotplan.compiler.ground.inputs import Column
-from iotplan.dsl.errors import Error, Place
-from iotplan.dsl.model import Type
+from iotplan.dsl.errors import Error, Notice, Place, did_you_mean
+from iotplan.dsl.model import TEXT, Type
+from iotplan.dsl.units import Unit
 from iotplan.runtime.data.files.content import shown
 from iotplan.runtime.data.grids.headings import heading_unit, key, matching
-from iotplan.runtime.data.values.cells import Cells
+from iotplan.runtime.data.values.cells import Blanked, Cells, Positions
 from iotplan.runtime.data.values.columns import Reading, read_numbers, read_texts, read_truths
 from iotplan.runtime.data.values.numerals import Marks, Unreadable, witnessed
+from iotplan.runtime.data.values.quantities import unit_over_period
 
 HEADING = -1
 """The row of the headings, for `Grid.locate`."""
@@ -50,6 +52,18 @@ class Grid:
     """Whether there are no rows to learn the headings from, so that none can be missing."""
     absent: dict[str, Error] = field(default_factory=dict)
     """Why a column that its format usually gives cannot be had from this file."""
+    notes: Sequence[str] = ()
+    """The lines above the heading."""
+    units: Mapping[str, str] = field(default_factory=dict)
+    """The units that the file states apart from its headings, by heading."""
+    period: float = 0.0
+    """The seconds that each row lasts, if known, so that a stated sum can be read as a rate."""
+    missing: Sequence[str] = ()
+    """The codes that the file declares to mean no value."""
+    nested: Callable[[], Grid] | None = None
+    """The values within its cells, as columns with dotted names."""
+    caution: Callable[[Positions, Collection[str]], Notice | None] | None = None
+    """Knows a mistake that is easily made with this format. See `doubt`."""
 
     @property
     def headings(self) -> Sequence[str]:
@@ -61,11 +75,16 @@ class Grid:
         if column is None:
             if key(heading) in self.absent:
                 raise self.absent[key(heading)]
+            path = re.sub(r"\[(\d+)\]", r".\1", heading)
+            if self.nested and self.size and ("." in path or key(path) in _DEGREES):
+                return replace(self.nested(), missing=self.missing).read(path, wanted, quoted)
             if not self.any_heading or self.size:
                 return None
             nothing = np.zeros(0, np.bool_)
             return Column(np.zeros(0), nothing, nothing, lambda _: Error("there are no rows"))
         cells = self.cells(column)
+        if self.missing and key(heading) != "id":
+            cells = Blanked(cells, self.missing)
         if wanted.kind in ("text", "row"):
             reading = self._texts(cells)
         elif wanted.kind == "bool":
@@ -86,6 +105,25 @@ class Grid:
             return Error(message, self.locate(int(row), column), why.hint)
 
         return Column(reading.values, reading.empty, faulty, fault, reading.labels)
+
+    def has(self, heading: str) -> bool:
+        return bool(heading and matching(self.titles, heading, TEXT))
+
+    def nested_heading(self, heading: str) -> str | None:
+        """The dotted path of a value within the cells that has this name."""
+        paths = self.nested().titles if self.nested else ()
+        return next((p for p in paths if "." in p and key(p.split(".")[-1]) == key(heading)), None)
+
+    def suggest(self, heading: str) -> str | None:
+        """A hint for a heading that nothing answers to."""
+        if path := self.nested_heading(heading):
+            return f'read the nested field with `from "{path}"`'
+        paths = self.nested().titles if self.nested else ()
+        return did_you_mean(heading, [*self.headings, *paths], "columns")
+
+    def doubt(self, rows: Positions, read: Collection[str]) -> Notice | None:
+        """A warning, if keeping these rows and reading just these columns looks like a mistake."""
+        return self.caution(rows, read) if self.caution else None
 
     def place(self, row: int, heading: str | None = None) -> Place:
         found = matching(self.titles, heading, Type("text")) if heading else []
@@ -130,7 +168,7 @@ class Grid:
     def _numbers(self, column: int, cells: Cells, name: str, wanted: Type, quoted: bool) -> Reading:
         title = self.titles[column]
         try:
-            unit = heading_unit(title, name, wanted.unit, quoted)
+            unit = self._unit(title, name, wanted.unit, quoted)
         except Unreadable as why:
             message = f"the column `{shown(title)}` {why.reason}"
             raise Error(message, self.locate(HEADING, column), why.hint) from None
@@ -151,6 +189,17 @@ class Grid:
                 "check that lat and lon are not swapped; name projected coordinates x and y",
             )
         return reading
+
+    def _unit(self, title: str, name: str, wanted: Unit, quoted: bool) -> Unit:
+        if title not in self.units or not wanted.text:
+            return heading_unit(title, name, wanted, quoted)
+        try:
+            return unit_over_period(self.units[title], wanted, self.period)
+        except Unreadable as why:
+            hint = (
+                why.hint or "declare the param in that unit, or as `real` to read it as it stands"
+            )
+            raise Unreadable(why.reason, hint) from None
 
     def _marks(self, cells: Cells) -> Marks:
         """How to read `1,234` and `1.234`: as the column shows, or else as the whole file does."""

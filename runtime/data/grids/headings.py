@@ -39,7 +39,8 @@ def split(heading: str) -> Parts | None:
         return None
     if found := _BRACKETED.fullmatch(heading):
         return Parts(found[1], (found[2] or found[3] or "").strip(), True)
-    if found := _SUFFIXED.fullmatch(re.sub(r"(?i)[_ ]per[_ ]", "/", heading)):
+    joined = re.sub(r"(?i)(deg(?:rees?)?)[_ ]([cf])$", r"\1\2", heading)
+    if found := _SUFFIXED.fullmatch(re.sub(r"(?i)[_ ]per[_ ]", "/", joined)):
         return Parts(found[1], found[2], False)
     return None
 
@@ -49,13 +50,17 @@ def matching(headings: Sequence[str], name: str, wanted: Type) -> list[int]:
     sought = key(name)
     if whole := [i for i, heading in enumerate(headings) if heading and key(heading) == sought]:
         return whole
-    return [
+    found = [
         i
         for i, heading in enumerate(headings)
         if (parts := split(heading))
         and key(parts.stem) == sought
         and (parts.bracketed or _is_unit(parts.unit, wanted))
     ]
+    if not found and headings and headings[0].startswith("#"):
+        # The row of headings was written as a comment.
+        return matching([headings[0].lstrip("# ")], name, wanted)
+    return found
 
 
 def heading_unit(heading: str, name: str, wanted: Unit, quoted: bool) -> Unit:
@@ -64,6 +69,7 @@ def heading_unit(heading: str, name: str, wanted: Unit, quoted: bool) -> Unit:
     `quoted` says that the model gave the heading after `from`. If it did not, and the heading is
     the param's own name, an ending such as that of `delay_min` or `current_a` is part of the name.
     """
+    heading = heading if name.startswith("#") else heading.lstrip("# ")
     parts = split(heading)
     if not parts or parts.unit in ("", "-"):
         return wanted

@@ -28,6 +28,11 @@ def trimmed(row: Row) -> list[str]:
     return texts
 
 
+def is_numeric(text: str) -> bool:
+    """Whether a text is a number, a date or a time, and so no heading."""
+    return bool(_NUMERIC.fullmatch(text))
+
+
 def is_blank(row: Row) -> bool:
     return not any(as_text(cell).strip(SPACES) for cell in row)
 
@@ -80,12 +85,10 @@ def grid_of_rows(
     name: str,
     rows: Sequence[Row],
     locate: Locate,
-    heading: int | None,
+    heading: int,
     separator: str = "",
 ) -> Grid:
     """The table under the row `heading`. `locate` counts all the rows given, from 0."""
-    if heading is None:
-        raise Error("there is no heading and no data", Place(name), "start with a row of headings")
     titles = trimmed(rows[heading])
     kept = [i for i in range(heading + 1, len(rows)) if _has_text(rows[i])]
     body = [rows[i] for i in kept]

@@ -14,6 +14,7 @@ from iotplan.dsl.errors import Error, Place
 from iotplan.dsl.model import TEXT
 from iotplan.runtime.data.files.content import shown
 from iotplan.runtime.data.files.data_file import DataFile
+from iotplan.runtime.data.files.truncation import refuse_partial
 from iotplan.runtime.data.grids.grid import Grid
 from iotplan.runtime.data.grids.headings import matching
 from iotplan.runtime.data.grids.records import grid_of_records, with_columns
@@ -147,6 +148,8 @@ def layer_of(name: str, document: Any, places: Callable[[str, int], Place]) -> L
     for row, feature in enumerate(features):
         if not isinstance(feature, dict):
             raise Error(f"feature {row + 1} is not an object", places(member, row))
+    if member:
+        refuse_partial(name, document, len(features))
     declared = document.get("crs") if isinstance(document, dict) else None
     return Layer(name, features, _system(declared, name), lambda row: places(member, row))
 

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
+import re
 from array import array
 from dataclasses import dataclass, field
 from typing import Any
 
 from iotplan.dsl.errors import Error, Place
 from iotplan.runtime.data.files.content import damaged
+from iotplan.runtime.data.files.truncation import refuse_remark
 
 
 @dataclass(slots=True)
@@ -52,6 +54,8 @@ def extract_of_xml(name: str, text: str) -> Extract:
     """Read by Expat, which unlike Osmium knows lines, an editor's deletions and `out center`."""
     from xml.parsers import expat
 
+    for remark in re.findall(r"<remark>([^<]*)", text):
+        refuse_remark(name, remark)
     extract = Extract(name)
     parser = expat.ParserCreate()
     element: Element | None = None
@@ -103,6 +107,7 @@ def extract_of_xml(name: str, text: str) -> Extract:
 
 
 def extract_of_json(name: str, document: dict[str, Any]) -> Extract:
+    refuse_remark(name, document.get("remark"))
     extract = Extract(name)
     with damaged(name, "answer of Overpass"):
         for item in document["elements"]:

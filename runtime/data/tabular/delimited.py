@@ -12,12 +12,17 @@ from itertools import islice
 from typing import Any
 
 from iotplan.dsl.errors import Error, Place
-from iotplan.runtime.data.grids.layout import LEADING_ROWS, Locate, find_heading, trimmed
+from iotplan.runtime.data.grids.layout import LEADING_ROWS, Locate, trimmed
+from iotplan.runtime.data.grids.preamble import survey
 
 _SEPARATORS = "\t;,|"
 HEAD_CHARACTERS = 100_000
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*\n', re.IGNORECASE)
 _DECIMAL_COMMA = re.compile(r"[-−]?[\d.]+(,\d+)?")
+_NOTES = re.compile(
+    r'(?is)\s*"?(?:-BEGIN HEADER-.*?-END HEADER-|/\*.*?\*/)|(?:(?:"?#[^\n]*|[ \t,;]*)\n)*'
+)
+_SPACED = re.compile(r'"[^"\n]*"(?: "[^"\n]*")+ ?\n')
 _QUOTED = re.compile(r'"(?:[^"]|"")*+"')
 _END = "\ue000"
 """A last line of our own, which a quote that is never closed swallows."""
@@ -62,8 +67,10 @@ class Page:
     def head(self) -> list[list[str]]:
         """The first records, as far as they can be read."""
         rows: list[list[str]] = []
+        start = self.text[:HEAD_CHARACTERS]
+        wanted = _notes(start).count("\n") + LEADING_ROWS
         try:
-            rows.extend(islice(_reader(self.text[:HEAD_CHARACTERS], self.separator), LEADING_ROWS))
+            rows.extend(islice(_reader(start, self.separator), wanted))
         except csv.Error:
             return rows
         return rows
@@ -78,6 +85,24 @@ class Page:
         if column is None:
             return place
         return point_at(place, cell_spans(place.source, self.separator), column)
+
+    @cached_property
+    def has_row_names(self) -> bool:
+        """Whether R wrote this: all in quotes, and each row starts with a name under no heading."""
+        titles, *body = [row for row in self.head if row] or [[]]
+        if not body or any(len(row) != len(titles) + 1 for row in body):
+            return False
+        lines = self.text[:HEAD_CHARACTERS].split("\n", 2)[:2]
+        if not all(line.startswith('"') for line in lines) or not any(row[-1] for row in body):
+            return False
+        names = [row[0] for row in body]
+        if len(set(names)) < len(names) or titles[0].lower() == "id":
+            return False
+        # A title above two columns looks the same, and so does a decimal comma among commas.
+        split = all(re.search(r"(^|,)-?\d+,\d+(,|$)", ",".join(row[1:])) for row in body)
+        return all(map(str.isdigit, names)) or not (
+            len(titles) == 1 or (split and self.separator == ",")
+        )
 
     def _swallows_rows(self, first: int, last: int) -> bool:
         """Whether a record of several lines comes from a stray quote that a later one closed."""
@@ -101,6 +126,12 @@ def page_of(name: str, text: str) -> Page:
         )
     if (declared := _DECLARED.match(text)) and declared[1] not in '" ':
         return Page(name, text[declared.end() - 1 :], declared[1])
+    if '"' in (notes := _notes(text[:HEAD_CHARACTERS])):
+        # A quote in a note opens no cell.
+        lines = (n.replace('"', "'") if n.count('"') % 2 else n for n in notes.split("\n"))
+        text = "\n".join(lines) + text[len(notes) :]
+    if _SPACED.match(text):
+        return Page(name, text, " ")
     head = text[:HEAD_CHARACTERS]
     pages = [Page(name, text, separator) for separator in _SEPARATORS if separator in head]
     best = max(pages, key=_evenness, default=None)
@@ -133,15 +164,24 @@ def point_at(line: Place, spans: Sequence[tuple[int, int]], column: int) -> Plac
     return replace(line, column=start + indent + 1, length=max(1, len(cell.strip())))
 
 
+def _notes(text: str) -> str:
+    """The comments, or the fenced header, that a text starts with."""
+    found = _NOTES.match(text)
+    return found[0] if found else ""
+
+
 def _reader(text: str, separator: str) -> Any:
     return csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
 
 
 def _evenness(page: Page) -> tuple[float, int]:
     """The share of the first rows that are as wide as the heading, and how early that stands."""
-    heading = find_heading(page.head)
-    if heading is None or len(page.head[heading]) < 2:
+    if page.has_row_names:
+        return 1, 0
+    layout = survey(page.head)
+    if layout is None or len(page.head[layout.heading]) < 2:
         return 0, 0
+    heading = layout.heading
     width = len(page.head[heading])
     rows = [row for row in page.head[heading:] if trimmed(row)]
     even = sum(1 if len(row) == width else 0.5 * (len(row) > 1) for row in rows)

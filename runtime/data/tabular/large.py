@@ -21,7 +21,8 @@ from pyarrow import csv
 
 from iotplan.dsl.errors import Place
 from iotplan.runtime.data.grids.grid import Grid
-from iotplan.runtime.data.grids.layout import find_heading, is_blank, trimmed
+from iotplan.runtime.data.grids.layout import is_blank, trimmed
+from iotplan.runtime.data.grids.preamble import survey
 from iotplan.runtime.data.tabular import arrow_arrays as arrays
 from iotplan.runtime.data.tabular.arrow_cells import (
     THREADS,
@@ -47,17 +48,20 @@ def read_large(head: Page, stream: IO[bytes], whole: Callable[[], Page]) -> Grid
     `head` holds its first lines. The `whole` page is asked for only to show where a fault is.
     """
     rows = head.head
-    heading = find_heading(rows)
-    if heading is None or any("\n" in cell for row in rows[: heading + 1] for cell in row):
+    layout = survey(rows)
+    if layout is None or any("\n" in cell for row in rows[: layout.body] for cell in row):
+        return None
+    heading, first = layout.heading, layout.body
+    if head.separator == " " or head.has_row_names:
         return None
     titles = trimmed(rows[heading])
-    width = next((len(row) for row in rows[heading + 1 :] if not is_blank(row)), 0)
-    above = b"".join(islice(stream, heading + 1))
+    width = next((len(row) for row in rows[first:] if not is_blank(row)), 0)
+    above = b"".join(islice(stream, first))
     if not width or width < len(titles) or re.search(rb"\r(?!\n)|\0", above):
         return None
     # Cells under no heading do no harm only if the heading's row is as wide as the others.
     allowed = width if width == len(rows[heading]) else len(titles)
-    body = [row for row in rows[heading + 1 :] if len(row) == width]
+    body = [row for row in rows[first:] if len(row) == width]
     mark = "," if head.separator == ";" else "."
     kinds = [_likely_kind(cells, mark) for cells in zip(*body, strict=True)]
     try:
@@ -67,8 +71,9 @@ def read_large(head: Page, stream: IO[bytes], whole: Callable[[], Page]) -> Grid
     page = cache(whole)
 
     def locate(row: int, column: int | None) -> Place:
-        lines = (n for n, cells in islice(page().records(), heading, None) if not is_blank(cells))
-        return page().place(next(islice(lines, row + 1, None), heading + 1), column)
+        lines = (n for n, cells in islice(page().records(), first, None) if not is_blank(cells))
+        line = next(islice(lines, row, None), None) if row >= 0 else None
+        return page().place(line or heading + 1, column)
 
     def cells(column: int) -> ArrowCells:
         return ArrowCells([block[column] for block in blocks], sizes)
@@ -76,7 +81,7 @@ def read_large(head: Page, stream: IO[bytes], whole: Callable[[], Page]) -> Grid
     sizes = [len(block[0].blank()) for block in blocks]
     size = sum(sizes)
     grid = Grid(head.name, size, titles, cells, locate, head.separator, may_have_totals=True)
-    return grid.refuse_duplicates() if size else None
+    return layout.describe(grid.refuse_duplicates()) if size else None
 
 
 def _likely_kind(cells: Sequence[str], mark: str) -> Any:

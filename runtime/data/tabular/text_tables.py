@@ -5,9 +5,11 @@ from __future__ import annotations
 import io
 from contextlib import suppress
 
+from iotplan.dsl.model import TEXT
 from iotplan.runtime.data.files.data_file import DataFile
 from iotplan.runtime.data.grids.grid import Grid
-from iotplan.runtime.data.grids.layout import find_heading, grid_of_rows
+from iotplan.runtime.data.grids.headings import matching
+from iotplan.runtime.data.grids.preamble import table_in
 from iotplan.runtime.data.tabular.delimited import HEAD_CHARACTERS, page_of
 
 LARGE_TEXT = 1_500_000
@@ -25,7 +27,11 @@ def read_delimited(file: DataFile) -> Grid:
         if grid := read_large(page, io.BytesIO(page.text.encode()), lambda: page):
             return grid
     rows, locate = page.rows()
-    return grid_of_rows(page.name, rows, locate, find_heading(rows), page.separator)
+    if page.has_row_names:
+        titles = rows[0]
+        numbered = all(row[0].isdigit() for row in rows[1:] if row)
+        titles.insert(0, "" if numbered or matching(titles, "id", TEXT) else "id")
+    return table_in(page.name, rows, locate, page.separator)
 
 
 def _stream_large(file: DataFile) -> Grid | None:

@@ -16,7 +16,8 @@ from iotplan.dsl.units import find_unit
 from iotplan.runtime.data.files.content import damaged, too_large
 from iotplan.runtime.data.files.data_file import DataFile
 from iotplan.runtime.data.grids.grid import Grid
-from iotplan.runtime.data.grids.layout import Locate, find_heading, grid_of_rows, is_blank
+from iotplan.runtime.data.grids.layout import Locate, find_heading, is_blank
+from iotplan.runtime.data.grids.preamble import table_in
 from iotplan.runtime.data.values.columns import UNCOMPUTED
 
 Rows = list[list[object]]
@@ -88,7 +89,7 @@ def _grid(name: str, rows: Rows, special: Special) -> Grid:
     def locate(row: int, column: int | None) -> Place:
         return Place(name, row + 1, 0 if column is None else column + 1)
 
-    return special(name, rows, locate, "") or grid_of_rows(name, rows, locate, find_heading(rows))
+    return special(name, rows, locate, "") or table_in(name, rows, locate)
 
 
 def _xlsx_rows(sheet: Any, name: str) -> Rows:

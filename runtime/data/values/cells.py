@@ -103,6 +103,44 @@ class ArrayCells:
         return True
 
 
+class Blanked:
+    """Cells in which some codes, such as -999, stand for no value."""
+
+    def __init__(self, cells: Cells, codes: Sequence[str]) -> None:
+        self._cells = cells
+        self._words = {code.casefold() for code in codes}
+        self._numbers = [number for number in map(_plain_number, codes) if math.isfinite(number)]
+
+    def __len__(self) -> int:
+        return len(self._cells)
+
+    def numbers(self, mark: str) -> Floats:
+        values = self._cells.numbers(mark)
+        values[np.isin(values, self._numbers)] = np.nan
+        return values
+
+    def texts(self, rows: Positions | None = None) -> tuple[Positions, list[str]]:
+        codes, texts = self._cells.texts(rows)
+        merged, kept = factorize("" if self._is_code(text) else text for text in texts)
+        return merged[codes], kept
+
+    def holding(self, character: str, limit: int) -> list[str]:
+        return self._cells.holding(character, limit)
+
+    def is_ascii(self) -> bool:
+        return self._cells.is_ascii()
+
+    def _is_code(self, text: str) -> bool:
+        return text.casefold() in self._words or _plain_number(text) in self._numbers
+
+
+def _plain_number(text: str) -> float:
+    try:
+        return float(text.replace(",", ".").replace("\u2212", "-"))
+    except ValueError:
+        return math.nan
+
+
 def normal(text: str) -> str:
     """One spelling for texts that look the same: accents composed, and plain spaces."""
     return unicodedata.normalize("NFC", text).replace("\u00a0", " ").replace("\u202f", " ")

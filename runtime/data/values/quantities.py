@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import math
 import re
+from dataclasses import replace
 from itertools import product
 
-from iotplan.dsl.units import Unit, convertible, find_unit
+from iotplan.dsl.units import PURE, Unit, convertible, find_unit, parse_unit
 from iotplan.runtime.data.values.numerals import Marks, Numeral, Unreadable
 
 _LONGEST = 101
@@ -31,8 +32,31 @@ _SPELLINGS = {
     "years": "year",
     "bits": "bit",
     "bytes": "B",
+    "meter": "m",
+    "metre": "m",
+    "second": "s",
+    "minute": "min",
+    "hour": "h",
+    "d": "day",
+    "volt": "V",
+    "volts": "V",
+    "millivolts": "mV",
+    "amps": "A",
+    "watts": "W",
+    "kelvin": "K",
+    "mbar": "hPa",
+    "kph": "km/h",
+    "kmh": "km/h",
+    "mph": "mile/h",
+    "kw-hr": "kWh",
+    "w-hr": "Wh",
 }
-_TEMPERATURES = {"c": "degC", "celsius": "degC", "f": "degF", "fahrenheit": "degF"}
+_TEMPERATURE = re.compile(
+    r"(?i)(?:deg(?:rees?)?|°|o)?[ ._]*(c|celsius|centigrade|f|fahrenheit|k|kelvins?)"
+)
+_SCALES = {"c": "degC", "f": "degF", "k": "K"}
+_ANGLE = re.compile(r"(?i)(?:decimal )?(?:deg|degrees?|°)[ _]?(?:n|e|north|east)?")
+_KELVIN = parse_unit("K")
 _SYMBOLS = {
     "$": ("USD", "CAD", "AUD", "NZD", "SGD", "HKD", "MXN"),
     "€": ("EUR",),
@@ -70,6 +94,27 @@ def unit_for(text: str, wanted: Unit, any_case: bool = False) -> Unit:
     raise Unreadable(f"is not {needed}: `{text}` is not a unit")
 
 
+def is_unit(text: str) -> bool:
+    """Whether a text is a unit in any of the spellings that are understood."""
+    text = text[:_LONGEST]
+    return text in _SYMBOLS or any(
+        find_unit(_respelled(text, wanted)) for wanted in (PURE, parse_unit("degC"))
+    )
+
+
+def unit_over_period(text: str, wanted: Unit, period: float) -> Unit:
+    """`unit_for`, in rows that each last `period` seconds, so that a sum is also a mean rate."""
+    try:
+        return unit_for(text, wanted)
+    except Unreadable:
+        for operator, factor in (("*", 1 / period), ("/", period)) if period > 0 else ():
+            other = None if wanted.absolute else find_unit(f"{wanted.text}{operator}s")
+            given = other and find_unit(_respelled(text[:_LONGEST], other))
+            if other and given and convertible(given, other):
+                return replace(wanted, scale=given.scale * factor)
+        raise
+
+
 def in_base_units(numeral: Numeral, marks: Marks, unit: Unit, known: dict[str, Unit]) -> float:
     """A number in its own unit, or else in `unit`. `known` remembers the units met so far."""
     if numeral.symbol and not _currency(numeral.symbol, unit):
@@ -89,8 +134,16 @@ def _respelled(text: str, wanted: Unit) -> str:
     """The language's spelling of what people write: `metres`, `W/m²`, `€ / day`, `° C`."""
     text = re.sub(r"\s*([/*°])\s*", r"\1", text.replace("º", "°"))
     text = re.sub(r"(?<=[mM])([23])\b", r"^\1", text)
-    if wanted.absolute and text.lower() in _TEMPERATURES:
-        return _TEMPERATURES[text.lower()]
+    # A bare `C` for kelvins may be a difference of temperatures, which has no offset.
+    thermal = wanted.dimension == _KELVIN.dimension and (wanted.absolute or len(text) > 1)
+    if thermal and (scale := _TEMPERATURE.fullmatch(text)):
+        return _SCALES[scale[1][0].lower()]
+    if _ANGLE.fullmatch(text):
+        return "deg"
+    if re.search(r" [A-Za-z]+\^?-\d$", text):
+        # The style of scientific data: `MJ m-2 d-1` is MJ*m^-2*day^-1.
+        text = re.sub(r"\bd(?=\^?-)", "day", text)
+        return "*".join(re.sub(r"(?<=\w)-(?=\d)", "^-", text).split())
     for symbol in _SYMBOLS:
         text = text.replace(symbol, _currency(symbol, wanted) or symbol)
     return "/".join(_SPELLINGS.get(part.lower(), part) for part in text.split("/"))

@@ -7,15 +7,13 @@ NSRDB). Here a row's time is always the start, on the file's own clock.
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from iotplan.dsl.errors import Error, Place
-from iotplan.dsl.model import INT, REAL, TEXT, Type
+from iotplan.dsl.model import REAL
 from iotplan.runtime.data.files.content import shown
 from iotplan.runtime.data.files.data_file import DataFile
 from iotplan.runtime.data.files.json_text import within
@@ -25,17 +23,15 @@ from iotplan.runtime.data.grids.layout import LEADING_ROWS, Locate, Row, grid_of
 from iotplan.runtime.data.grids.records import with_columns
 from iotplan.runtime.data.tabular.delimited import page_of
 from iotplan.runtime.data.tabular.json_tables import grid_of_objects, is_rows
-from iotplan.runtime.data.values.cells import ArrayCells, Cells, ListCells
+from iotplan.runtime.data.values.cells import ArrayCells, Cells
+from iotplan.runtime.data.weather.periods import DAY, Wholes, complete, timed, wholes, with_measures
 
-Wholes = NDArray[np.int64]
-
-_DAY = 24 * 60
 _LIKELY = re.compile(r"(?i)data periods|\(mm/dd/yyyy\)|location.?id|source|\d{8}:\d{4}")
-_PVGIS_STAMP = re.compile(r"\d{4}(\d\d)(\d\d):(\d\d)(\d\d)")
+_PVGIS_STAMP = re.compile(r"(\d{4})(\d\d)(\d\d):(\d\d)(\d\d)")
 _TMY3_DATE = re.compile(r"(?:\d{4}-)?(\d\d?)[-/.](\d\d?)(?:[-/.]\d{2,4})?")
 _TMY3_TIME = re.compile(r"(\d\d?):(\d\d)(?::00)?")
+_NO_READING = ("-999", "-9900", "-9999")
 _EPW_FIELDS = ["year", "month", "day", "hour", "minute", "flags", "dry bulb", *[""] * 6, "GHI"]
-_LONGEST_MONTHS = np.array([0, 31, 29, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
 
 
 def weather_separator(file: DataFile) -> str | None:
@@ -111,16 +107,19 @@ def read_weather(name: str, rows: Sequence[Row], locate: Locate, separator: str)
 
 def pvgis(grid: Grid, level: bool) -> Grid:
     """A typical year or an hourly series. `level` says that the series' plane is horizontal."""
-    month, day, hour, minute = _parts(grid, 0, _PVGIS_STAMP, "YYYYMMDD:HHMM")
-    weather = _stamped_within(grid, month, day, hour * 60 + minute)
-    weather = _measures(weather, grid, "G(h)", "T2m", lambda values, _: values < -900)
+    year, month, day, hour, minute = _parts(grid, 0, _PVGIS_STAMP, "YYYYMMDD:HHMM")
+    # The brackets of `G(h)` and `Gb(i)` name a plane, and not a unit.
+    units = {title: "W/m^2" for title in grid.titles if re.fullmatch(r"(?i)G.?\(.\)", title)}
+    grid = replace(grid, missing=_NO_READING, units=units)
+    weather = _stamped_within(grid, year, month, day, hour * 60 + minute)
+    weather = with_measures(weather, grid, "G(h)", "T2m")
     present = {key(title) for title in grid.titles}
     parts = ["G(i)"] if "g(i)" in present else ["Gb(i)", "Gd(i)", "Gr(i)"]
     if "g(h)" in present or not present.issuperset(map(key, parts)):
         return weather
 
     def plane() -> Cells:
-        return ArrayCells(np.sum([_complete(grid, part, REAL) for part in parts], axis=0))
+        return ArrayCells(np.sum([complete(grid, part, REAL) for part in parts], axis=0))
 
     if level:
         return with_columns(weather, {"irradiance [W/m^2]": plane})
@@ -141,12 +140,11 @@ def _epw(grid: Grid, rows_an_hour: str) -> Grid:
             grid.place(-1),
         )
     step = 60 // int(rows_an_hour)
-    month, day, hour = (_wholes(grid, field) for field in ("month", "day", "hour"))
-    minute = (_wholes(grid, "minute") - step) % 60 if step < 60 else 0
-    weather = _timed(grid, month, day, (hour - 1) * 60 + minute, step)
-    return _measures(
-        weather, grid, "GHI", "dry bulb", lambda values, sun: values >= (9999 if sun else 99.9)
-    )
+    month, day, hour = (wholes(grid, field) for field in ("month", "day", "hour"))
+    minute = (wholes(grid, "minute") - step) % 60 if step < 60 else 0
+    weather = timed(grid, None, month, day, (hour - 1) * 60 + minute, step)
+    weather = with_measures(weather, replace(grid, missing=("9999",)), "GHI", "")
+    return with_measures(weather, replace(grid, missing=("99.9",)), "", "dry bulb")
 
 
 def _tmy3(grid: Grid) -> Grid:
@@ -155,90 +153,24 @@ def _tmy3(grid: Grid) -> Grid:
     # Some files, and most spreadsheets, write the end of a day as 00:00.
     midnight = np.flatnonzero(hour[1:] == 0) + 1
     month[midnight], day[midnight], hour[midnight] = month[midnight - 1], day[midnight - 1], 24
-    weather = _timed(grid, month, day, (hour - 1) * 60 + minute, 60)
-    return _measures(weather, grid, "GHI (W/m^2)", "Dry-bulb (C)", lambda values, _: values < -900)
+    grid = replace(grid, missing=_NO_READING)
+    weather = timed(grid, None, month, day, (hour - 1) * 60 + minute, 60)
+    return with_measures(weather, grid, "GHI (W/m^2)", "Dry-bulb (C)")
 
 
 def _nsrdb(grid: Grid) -> Grid:
-    month, day, hour = (_wholes(grid, field) for field in ("month", "day", "hour"))
-    present = {key(title) for title in grid.titles}
-    minute = _wholes(grid, "minute") if "minute" in present else 0
-    weather = _stamped_within(grid, month, day, hour * 60 + minute)
-    air = "Tdry" if "tdry" in present else "Temperature"
-    return _measures(weather, grid, "GHI", air, lambda values, _: values < -900)
+    year, month, day, hour = (wholes(grid, field) for field in ("year", "month", "day", "hour"))
+    minute = wholes(grid, "minute") if grid.has("minute") else 0
+    grid = replace(grid, missing=_NO_READING)
+    weather = _stamped_within(grid, year, month, day, hour * 60 + minute)
+    return with_measures(weather, grid, "GHI", "Tdry" if grid.has("Tdry") else "Temperature")
 
 
-def _stamped_within(grid: Grid, month: Wholes, day: Wholes, stamp: Wholes) -> Grid:
+def _stamped_within(grid: Grid, year: Wholes, month: Wholes, day: Wholes, stamp: Wholes) -> Grid:
     """Periods as long as the usual gap between two stamps, counted from midnight."""
-    gaps = np.diff(stamp) % _DAY
+    gaps = np.diff(stamp) % DAY
     step = int(np.bincount(gaps[gaps > 0]).argmax()) if gaps.any() else 60
-    return _timed(grid, month, day, stamp - stamp % step, step)
-
-
-def _timed(grid: Grid, month: Wholes, day: Wholes, start: Wholes, step: int) -> Grid:
-    """The grid with the columns of time. `start` and `step` are in minutes."""
-    wrong = (month > 12) | (day < 1) | (day > _LONGEST_MONTHS[np.clip(month, 0, 12)])
-    wrong |= (start < 0) | (start >= _DAY)
-    if wrong.any():
-        raise Error(
-            "this row's date or time of day does not exist",
-            grid.place(int(wrong.argmax())),
-            "use the file as its provider wrote it",
-        )
-    return with_columns(
-        replace(grid, may_have_totals=False),
-        {
-            "month": lambda: ArrayCells(month),
-            "day": lambda: ArrayCells(day),
-            "hour": lambda: ArrayCells(start // 60),
-            "minute": lambda: ArrayCells(start % 60),
-            "duration [min]": lambda: ArrayCells(np.full(grid.size, step)),
-        },
-    )
-
-
-def _measures(
-    weather: Grid, grid: Grid, sun: str, air: str, missing: Callable[[Any, bool], Any]
-) -> Grid:
-    """Add irradiance and temperature. `missing` knows the provider's code for no reading."""
-
-    def measure(title: str) -> Callable[[], Cells]:
-        def cells() -> Cells:
-            numbers = grid.read(title, REAL)
-            assert numbers is not None
-            absent = numbers.empty | missing(numbers.values, title == sun)
-            readings = np.where(absent, np.nan, numbers.values)
-            if not numbers.faulty.any():
-                return ArrayCells(readings)
-            texts = grid.read(title, TEXT)
-            assert texts is not None
-            values: list[object] = readings.tolist()
-            for row in np.flatnonzero(numbers.faulty):
-                values[row] = texts.labels[int(texts.values[row])]
-            return ListCells(values)
-
-        return cells
-
-    present = {key(title) for title in grid.titles}
-    titles = {"irradiance [W/m^2]": sun, "temperature [degC]": air}
-    return with_columns(
-        weather, {new: measure(old) for new, old in titles.items() if key(old) in present}
-    )
-
-
-def _complete(grid: Grid, title: str, wanted: Type) -> NDArray[np.float64]:
-    """A column without which no row can be understood."""
-    column = grid.read(title, wanted)
-    assert column is not None
-    if column.faulty.any():
-        raise column.fault(int(column.faulty.argmax()))
-    if column.empty.any():
-        raise Error(f"this row has no `{title}`", grid.place(int(column.empty.argmax()), title))
-    return column.values
-
-
-def _wholes(grid: Grid, title: str) -> Wholes:
-    return _complete(grid, title, INT).astype(np.int64)
+    return timed(grid, year, month, day, stamp - stamp % step, step)
 
 
 def _parts(grid: Grid, column: int, pattern: re.Pattern[str], form: str) -> list[Wholes]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from iotplan.compiler.evaluate.evaluator import evaluate
 from iotplan.compiler.evaluate.intervals import Intervals
+from iotplan.compiler.ground.doubts import doubts
 from iotplan.compiler.ground.facts import facts
 from iotplan.compiler.ground.frame import Owner
 from iotplan.compiler.ground.grounder import Adjust, Grounder
@@ -56,6 +57,7 @@ def ground(deployment: model.Deployment, inputs: Inputs, adjust: Adjust | None =
     objectives = [_objective(grounder, objective) for objective in deployment.objectives]
     fields = {member.path: _field(grounder, member) for member in members}
     written = [_constraint(grounder, rule) for rule in [*rules, *checks] if rule.mark != "warning"]
+    notices += [notice for rows in grounder.tables.values() for notice in doubts(rows)]
     if adjust:
         grounder.requirements += [still_kept(grounder.rows(t)) for t in deployment.tables.values()]
     requirements = [requirement for owned in grounder.requirements for requirement in owned]

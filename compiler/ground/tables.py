@@ -54,7 +54,7 @@ class TableRows:
         self.coordinates: dict[str, Node] = {}
         self.suspects: list[tuple[Ints, Callable[[int], Error]]] | None = None
         """While the filter runs: the faulty cells that it has read."""
-        self._columns: dict[tuple[str, Type], Column | None] = {}
+        self.columns: dict[tuple[str, Type], Column | None] = {}
         self._register()
 
     @property
@@ -225,10 +225,10 @@ class TableRows:
         self.grounder.naming.rows[self.table] = rows
 
     def _column(self, heading: str, wanted: Type) -> Column | None:
-        if self.sheet and (heading, wanted) not in self._columns:
+        if self.sheet and (heading, wanted) not in self.columns:
             quoted = any(member.heading == heading for member in self.table.members.values())
-            self._columns[heading, wanted] = self.sheet.read(heading, wanted, quoted)
-        return self._columns.get((heading, wanted))
+            self.columns[heading, wanted] = self.sheet.read(heading, wanted, quoted)
+        return self.columns.get((heading, wanted))
 
     def _as_index(self, lines: Ints) -> Ints | slice:
         """A slice if they are the whole sheet, for that copies nothing."""
@@ -277,7 +277,7 @@ class TableRows:
         if not self.sheet:
             hint = "the rows are generated, so give it a default or make it a `let`"
             return Error(f"`{self.table.name}.{heading}` has no value", place, hint)
-        hint = did_you_mean(heading, self.sheet.headings, "columns") or "add the column"
+        hint = self.sheet.suggest(heading) or "add the column"
         return Error(f"{self.sheet.name} has no column `{heading}`", place, hint)
 
 

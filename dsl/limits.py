@@ -6,6 +6,12 @@ MODEL_BYTES = 20_000_000
 DATA_BYTES = 500_000_000
 """One data file, once unpacked."""
 
+RASTER_CELLS = 64_000_000
+"""The cells of a raster that are read at once, or stored in one block. The file may have more."""
+
+RASTER_TILES = 10_000
+"""The files of one raster."""
+
 NESTING = 100
 """Brackets, operators and calls of functions, one inside another."""
 

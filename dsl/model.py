@@ -19,7 +19,7 @@ from iotplan.dsl.units import PURE, Unit
 class Type:
     """`int` is a pure whole number; anything with a unit is a `real`."""
 
-    kind: Literal["bool", "int", "real", "text", "row", "list"]
+    kind: Literal["bool", "int", "real", "text", "row", "list", "raster", "place"]
     unit: Unit = PURE
     table: Table | None = None
     """Of a row."""
@@ -28,6 +28,9 @@ class Type:
 
 
 BOOL, INT, REAL, TEXT = Type("bool"), Type("int"), Type("real"), Type("text")
+RASTER = Type("raster")
+PLACE = Type("place")
+"""Of a function's parameter alone: it takes a row of any table."""
 
 
 @dataclass(eq=False)
@@ -93,7 +96,8 @@ class Operation(Expr):
 
     One operand: neg abs sqrt exp log log2 log10 sin cos tan floor ceil round not.
     Two: add sub mul div pow mod min max eq ne lt le gt ge implies, distance (of two rows),
-    in (a value and a list) and item (a list and a position from 1).
+    in (a value and a list), item (a list and a position from 1), sample and cell (a raster and a
+    row).
     Three: if (the condition, then both values). Two or more: and or.
     """
 
@@ -182,6 +186,10 @@ class Member:
     """The default of a param, the domain of a var (a `Range` or any list), or the definition."""
     heading: str | None = None
     """The column that a param is read from, if not that of its name."""
+    file: FileSource | None = None
+    """Where a raster is read from."""
+    root: Path | None = None
+    """The folder that the raster's files must lie in, if any."""
     mark: Literal["deferred", "error", "warning"] | None = None
     message: str = ""
     """Of a constraint marked `@error` or `@warning`."""

@@ -5,9 +5,11 @@ A module is a package `NAME` that holds `NAME.iot`. The package may list `FUNCTI
 `LinearProgram` to a `LinearSolution`.
 """
 
+from iotplan.compiler.evaluate.caller import caller
 from iotplan.compiler.evaluate.externs import batched
 from iotplan.compiler.ground.geometry import EARTH_RADIUS, great_circle, on_sphere
 from iotplan.compiler.ir.nodes import Floats, Ints, Mask
+from iotplan.compiler.ir.rasters import Places, Raster, Window
 from iotplan.dsl.errors import Error, Refusal
 from iotplan.runtime.data import read_outlines
 from iotplan.runtime.plugins.context import Context, Heuristic
@@ -23,8 +25,12 @@ __all__ = [
     "LinearProgram",
     "LinearSolution",
     "Mask",
+    "Places",
+    "Raster",
     "Refusal",
+    "Window",
     "batched",
+    "caller",
     "great_circle",
     "on_sphere",
     "read_outlines",

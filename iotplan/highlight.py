@@ -18,7 +18,7 @@ from pygments.token import (
 )
 
 from iotplan.dsl.check.functions import AGGREGATES, FUNCTIONS
-from iotplan.dsl.check.scope import CONSTANTS, TYPES
+from iotplan.dsl.check.scope import CONSTANTS, NEWER_TYPES, TYPES
 from iotplan.dsl.parse.lexer import KEYWORDS, NAME, NUMBER, STATEMENTS, STRING, UNIT
 
 
@@ -52,7 +52,7 @@ class IotLexer(RegexLexer):  # type: ignore[misc]
             (words(("true", "false", *CONSTANTS), suffix=r"\b"), Keyword.Constant),
             (words(("and", "or", "not", "implies"), suffix=r"\b"), Operator.Word),
             (words(KEYWORDS, suffix=r"\b"), Keyword),
-            (words(tuple(TYPES), suffix=r"\b"), Keyword.Type),
+            (words((*TYPES, *NEWER_TYPES), suffix=r"\b"), Keyword.Type),
             (words((*AGGREGATES, *FUNCTIONS), suffix=r"(?=\()"), Name.Builtin),
             (NAME, Name),
             (r"\.\.|->|[<>=!]=|[-−+*/^<>=]", Operator),

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from iotplan.compiler.evaluate.caller import Stop
 from iotplan.compiler.ir import segments
 from iotplan.compiler.ir.nodes import Floats, Ints
 from iotplan.dsl.errors import Error, Place
@@ -73,6 +74,8 @@ class Invocation:
             else:
                 given = _one_by_one(self.function, typed, calls)
             result = np.asarray(given, dtype=np.float64)
+        except (Stop, MemoryError):
+            raise
         except Error as error:
             error.place = error.place or self.place
             raise

@@ -10,6 +10,7 @@ import numpy as np
 
 from iotplan.compiler.evaluate.evaluator import Evaluator
 from iotplan.compiler.evaluate.externs import Invocation
+from iotplan.compiler.ground import rasters
 from iotplan.compiler.ground.frame import Frame
 from iotplan.compiler.ground.operators import defined
 from iotplan.compiler.ground.values import Grounded, Lists, as_node, kind_of
@@ -22,17 +23,21 @@ if TYPE_CHECKING:
     from iotplan.compiler.ground.grounder import Grounder
 
 
-def call(grounder: Grounder, expr: ExternCall, frame: Frame) -> Grounded:
-    extern, place = expr.function, expr.place
+def call(
+    grounder: Grounder, expr: ExternCall, frame: Frame, function: Callable[..., Any] | None = None
+) -> Grounded:
+    """`function` is given for a built-in, and otherwise comes with the inputs."""
+    place, given = expr.place, [grounder.value(arg, frame) for arg in expr.args]
+    function = function or grounder.inputs.function(expr.function)
+    extern, function, given = rasters.in_numbers(grounder, expr, function, given)
     args: list[Node] = []
     layouts: list[Ints | None] = []
-    for value in (grounder.value(arg, frame) for arg in expr.args):
+    for value in given:
         items, offsets = value.laid_out(place) if isinstance(value, Lists) else (value, None)
         args.append(as_node(items))
         layouts.append(offsets)
     kind = kind_of(extern.result.item or extern.result)
     on_data = all(isinstance(arg, Const) for arg in args)
-    function = grounder.inputs.function(extern)
     if frame.guarded and not on_data and extern.result.kind != "list":
         function = _nan_if_undefined(function)
     invocation = Invocation(extern, function, place, frame.size, layouts)

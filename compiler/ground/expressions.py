@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from iotplan.compiler.ground import calls, chains, geometry, lists, logic, nesting, places
+from iotplan.compiler.ground import calls, chains, geometry, lists, logic, nesting, places, rasters
 from iotplan.compiler.ground.frame import Frame
 from iotplan.compiler.ground.operators import operate
 from iotplan.compiler.ground.values import Grounded, Lists, as_node, counting, kind_of, pick
@@ -61,6 +61,8 @@ def _operation(grounder: Grounder, expr: model.Operation, frame: Frame) -> Groun
             return logic.choose(grounder, expr, frame)
         case "in":
             return lists.contains(grounder, expr, frame)
+        case "sample" | "cell":
+            return calls.call(grounder, rasters.as_call(expr), frame, rasters.BUILT_IN[expr.op])
         case "item":
             return lists.item(grounder, expr, frame)
     args = [grounder.node(arg, frame) for arg in expr.args]

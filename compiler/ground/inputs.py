@@ -9,6 +9,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from iotplan.compiler.ir.rasters import Raster
 from iotplan.dsl.errors import Error, Notice, Place
 from iotplan.dsl.model import Extern, Member, Table, Type
 
@@ -68,6 +69,9 @@ class Inputs(Protocol):
 
     def setting(self, member: Member) -> Setting | None:
         """What replaces a param, or every cell of a column."""
+
+    def raster(self, member: Member) -> Raster | None:
+        """The raster of a param; None if it names no file and was given none."""
 
     def function(self, extern: Extern) -> Callable[..., Any]: ...
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from iotplan.compiler.ground import nesting
+from iotplan.compiler.ground import nesting, rasters
 from iotplan.compiler.ground.domains import Variable, variable
 from iotplan.compiler.ground.frame import Frame, Owner
 from iotplan.compiler.ground.indexing import Directory
@@ -27,7 +27,7 @@ from iotplan.compiler.ir import build
 from iotplan.compiler.ir.naming import Index
 from iotplan.compiler.ir.nodes import Const
 from iotplan.dsl.errors import Error, did_you_mean
-from iotplan.dsl.model import Member, Table, Type
+from iotplan.dsl.model import RASTER, Member, Table, Type
 
 if TYPE_CHECKING:
     from iotplan.compiler.ground.grounder import Grounder
@@ -66,6 +66,8 @@ def define(grounder: Grounder, member: Member) -> Defined:
 
 def value_in(grounder: Grounder, member: Member, frame: Frame) -> Grounded:
     """Of anything but a var."""
+    if member.type == RASTER and (raster := grounder.inputs.raster(member)):
+        return rasters.value_of(grounder, raster, frame.size, member.place)
     if member.role == "param" and (setting := grounder.inputs.setting(member)) is not None:
         if isinstance(setting, str) and (table := member.type.table) and table.owner:
             return _own_row(grounder, member, table, setting, frame)
@@ -81,6 +83,8 @@ def value_in(grounder: Grounder, member: Member, frame: Frame) -> Grounded:
         return nothing(member.type, member.place)
     if member.value is None:
         hint = f"give it a default, or pass --set {member.path}=VALUE"
+        if member.type == RASTER:
+            hint = f'write `from "FILE"` after its type, or pass --data {member.path}=FILE'
         raise Error(f"`{member.path}` has no value", member.place, hint)
     return grounder.value(member.value, frame)
 

@@ -45,16 +45,26 @@ def position(grounder: Grounder, table: Table) -> Position | None:
     return _position(grounder, table, max(systems), table.place) if systems else None
 
 
+def required_position(grounder: Grounder, table: Table, flat: bool, place: Place) -> Position:
+    """Of a table with both kinds of coordinates, `flat` takes `x` and `y`."""
+    _require_places(grounder, table, place)
+    return _position(grounder, table, (min if flat else max)(_systems(grounder, table)), place)
+
+
+def _require_places(grounder: Grounder, table: Table, place: Place) -> None:
+    if not _systems(grounder, table):
+        for axis in ("x", "y", "lat", "lon"):
+            if axis in table.members:
+                coordinate(grounder, table, axis, place)
+        raise Error(f"the rows of `{table.name}` are not places", place, _CURE)
+
+
 def in_one_system(grounder: Grounder, distance: Operation) -> tuple[Position, Position]:
     """The positions of all rows of the two tables that a distance joins."""
     a, b = (arg.type.table for arg in distance.args)
     assert a and b
     for table in (a, b):
-        if not _systems(grounder, table):
-            for axis in ("x", "y", "lat", "lon"):
-                if axis in table.members:
-                    coordinate(grounder, table, axis, distance.place)
-            raise Error(f"the rows of `{table.name}` are not places", distance.place, _CURE)
+        _require_places(grounder, table, distance.place)
     shared = _systems(grounder, a) & _systems(grounder, b)
     if not shared:
         flat, round_ = (b, a) if True in _systems(grounder, a) else (a, b)

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from iotplan.compiler.ir.nodes import Floats, Ints, Node
+from iotplan.compiler.ir.rasters import Raster
 from iotplan.dsl.errors import Place
 from iotplan.dsl.model import Table, Type
 
@@ -51,10 +52,11 @@ class Rows:
 
 
 class Naming:
-    """The texts and the rows that the numbers of one problem stand for."""
+    """The texts, rows and rasters that the numbers of one problem stand for."""
 
     def __init__(self) -> None:
         self.rows: dict[Table, Rows] = {}
+        self.rasters: list[Raster] = []
         self._codes: dict[str, int] = {}
         self._texts: list[str] = []
 
@@ -69,6 +71,8 @@ class Naming:
                 self._texts = list(self._codes)
             names = self.rows[kind.table].ids if kind.table else self._texts
             return [names[code] if code >= 0 else None for code in _positions(values, len(names))]
+        if kind.kind == "raster":
+            return [self.rasters[at].name for at in _positions(values, len(self.rasters))]
         if kind.kind == "bool":
             return list((values != 0).tolist())
         if kind.kind == "int" and np.isfinite(values).all() and (abs(values) < 2.0**63).all():

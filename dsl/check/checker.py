@@ -9,7 +9,7 @@ from itertools import combinations
 from typing import Any, cast
 
 from iotplan.dsl import limits, model
-from iotplan.dsl.check import nesting, operators
+from iotplan.dsl.check import nesting, operators, rasters
 from iotplan.dsl.check.context import Context
 from iotplan.dsl.check.expressions import Expressions, row_named
 from iotplan.dsl.check.extending import (
@@ -26,7 +26,20 @@ from iotplan.dsl.check.modules import Library, Module, duplicates
 from iotplan.dsl.check.scope import Names, Scope
 from iotplan.dsl.check.typerules import Unknown, describe, fit, is_number, list_of, literal, spell
 from iotplan.dsl.errors import Error, Notice
-from iotplan.dsl.model import BOOL, INT, REAL, TEXT, Expr, Local, Member, Nested, Table, Type
+from iotplan.dsl.model import (
+    BOOL,
+    INT,
+    PLACE,
+    RASTER,
+    REAL,
+    TEXT,
+    Expr,
+    Local,
+    Member,
+    Nested,
+    Table,
+    Type,
+)
 from iotplan.dsl.parse import syntax
 from iotplan.dsl.parse.builder import too_many_levels
 
@@ -182,12 +195,14 @@ class Checker:
             *zip((w for w, _ in function.parameters), types, strict=True),
             (function.name, result),
         ):
+            if type == RASTER or (type == PLACE and word is not function.name):
+                continue
             while type and type.item:
                 type = type.item
             # A standard module may also take text, which arrives as numbers that stand for it.
             is_label = type == TEXT and module.standard and word is not function.name
             if type is None or not (is_number(type) or is_label):
-                message = "an `extern fn` takes and gives numbers, or lists of them"
+                message = "an `extern fn` takes and gives numbers, or lists of them, and rasters"
                 raise Error(
                     message, word.place, f"give `{word.text}` a type such as `km` or `[km]`"
                 )
@@ -212,12 +227,15 @@ class Checker:
                     known = isinstance(self.names.deployment.get(node.text), Table)
                     inside = replace(scope, layer=Layer(scope.module, name))
                     return inside.type(node) if known else None
+            if (node.text, node.module, node.lists) == ("place", None, 0):
+                return PLACE
             raise
 
     def _body(self, function: syntax.Function, body: syntax.Node, module: Module) -> None:
         """Check a function by itself. Without the types of its parameters, only names can be."""
         name, place = function.name
-        types, result = self.context.signature(function)
+        declared, result = self.context.signature(function)
+        types = [None if type == PLACE else type for type in declared]
         stand_ins = {
             word.text: Local(word.place, type, word.text) if type else Unknown(word.place, INT)
             for (word, _), type in zip(function.parameters, types, strict=True)
@@ -373,6 +391,10 @@ class Checker:
     def _define(self, member: Member, node: syntax.Member, scope: Scope) -> None:
         self.context.agenda.need(self.context.typing[member])
         name, type = f"`{member.name}`", member.type
+        if type == RASTER and node.heading is not None:
+            word = syntax.Word(node.heading, member.place)
+            member.file = model.FileSource(self.library.locate(scope.module, word), member.place)
+            member.root = None if scope.module.standard else self.library.root
         if member.role == "var" and (type.item or (type == TEXT and not node.value)):
             hint = "give it indices instead" if type.item else 'list them: `in ["a", "b"]`'
             raise Error(
@@ -420,8 +442,9 @@ def _check_indices(loop: model.Loop) -> None:
 
 def _check_special(member: Member) -> None:
     in_table = member.table and not member.table.stands_for
-    if member.heading is not None and not in_table:
-        hint = "move it into a table, or leave out the `from`"
+    rasters.check_member(member, bool(in_table))
+    if member.heading is not None and not in_table and member.type != RASTER:
+        hint = "move it into a table, or leave out the `from`; a map of numbers is a `raster`"
         raise Error("only a column of a table has a heading", member.place, hint)
     if in_table and member.name == "id" and member.role == "param" and member.type != TEXT:
         hint = 'write `param id: text`; read it as a number with `param number: int from "id"`'

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from fractions import Fraction
 
 from iotplan.dsl import units
+from iotplan.dsl.check import rasters
 from iotplan.dsl.check.operators import (
     TO_LINEAR,
     amount,
@@ -61,6 +62,7 @@ FUNCTIONS = {
     "linear": ("decibels", "A level as a power, or a gain as a ratio."),
     "decibels": ("x", "A power as a level, or a ratio as a gain."),
     "previous": ("value, start", "`value` in the row before, and `start` in the first row."),
+    **rasters.FUNCTIONS,
 }
 _METRE, _WATT = units.parse_unit("m"), units.parse_unit("W")
 
@@ -138,6 +140,8 @@ def apply(name: str, args: Sequence[Expr], place: Place) -> Expr:
                     message = f"`distance` takes two rows, but this is {describe(arg.type)}"
                     raise Error(message, arg.place, "between numbers, write `abs(a - b)`")
             return Operation(place, real(_METRE), name, tuple(args))
+        case "sample" | "cell":
+            return rasters.read_at(name, args, place)
         case "linear":
             return _linear(value, place)
         case "decibels":

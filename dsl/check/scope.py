@@ -11,7 +11,7 @@ from iotplan.dsl.check.extending import Layer
 from iotplan.dsl.check.modules import Module
 from iotplan.dsl.check.typerules import list_of, real
 from iotplan.dsl.errors import Error, Place, did_you_mean
-from iotplan.dsl.model import BOOL, INT, REAL, TEXT, Expr, Member, Nested, Table, Type
+from iotplan.dsl.model import BOOL, INT, RASTER, REAL, TEXT, Expr, Member, Nested, Table, Type
 from iotplan.dsl.parse import syntax
 
 _METRES, _DEGREES = real(units.parse_unit("m")), real(units.parse_unit("deg"))
@@ -25,6 +25,8 @@ ATTRIBUTES = {
 }
 CONSTANTS = {"inf": (INT, math.inf), "pi": (REAL, math.pi)}
 TYPES = {"bool": BOOL, "int": INT, "real": REAL, "text": TEXT}
+NEWER_TYPES = {"raster": RASTER}
+"""A table of the same name hides one of these."""
 _FOREIGN_TYPES = {
     **dict.fromkeys(("float", "double", "number"), "real"),
     **dict.fromkeys(("str", "string"), "text"),
@@ -167,6 +169,8 @@ class Scope:
         for found in self._outer(name):
             if isinstance(found, Table):
                 return found.row.type
+        if name in NEWER_TYPES:
+            return NEWER_TYPES[name]
         try:
             return real(units.parse_unit(name))
         except Error as fault:
@@ -177,7 +181,7 @@ class Scope:
             hint = f"write `{_FOREIGN_TYPES[name]}`"
         else:
             tables = [other for other in self.visible() if isinstance(self.find(other), Table)]
-            close = did_you_mean(name, [*TYPES, *tables]) or ""
-            hints = (hint, close, "a type is bool, int, real, text, a unit or a table")
+            close = did_you_mean(name, [*TYPES, *NEWER_TYPES, *tables]) or ""
+            hints = (hint, close, "a type is bool, int, real, text, raster, a unit or a table")
             hint = next((h for h in hints if h.startswith("did you")), hints[-1])
         raise Error(f"`{name}` is not a type, a unit or a table", node.place, hint)

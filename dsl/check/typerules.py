@@ -48,7 +48,7 @@ def describe(type: Type) -> str:
     if type.unit.text:
         return f"{'a level' if type.unit.is_level else 'a value'} in {type.unit.text}"
     names = {"bool": "a truth value", "int": "a whole number", "real": "a pure number"}
-    return names.get(type.kind, "text")
+    return names.get(type.kind, "text" if type.kind == "text" else f"a {type.kind}")
 
 
 def literal(expr: Expr) -> float | None:
@@ -127,6 +127,8 @@ def conversion_hint(given: Type, wanted: Type) -> str | None:
 def accepts(wanted: Type, given: Type) -> bool:
     if wanted.item and given.item:
         return accepts(wanted.item, given.item)
+    if wanted.kind == "place":
+        return given.kind == "row"
     if wanted.kind == "real":
         return is_number(given) and units.convertible(given.unit, wanted.unit)
     return is_whole(given) if wanted.kind == "int" else given == wanted

@@ -8,7 +8,7 @@ import sys
 from dataclasses import replace
 from pathlib import Path
 
-from iotplan.cli.progress import Progress
+from iotplan.cli.progress import Bar, Progress
 from iotplan.dsl.errors import Error
 from iotplan.dsl.load import load_file
 from iotplan.runtime.core.input_files import refuse_if_input
@@ -25,7 +25,9 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
     add("model", type=Path, metavar="MODEL", help="a .iot file")
     add("--deployment", metavar="NAME", help="which of the file's deployments (default: the last)")
     add("--set", action="append", default=[], metavar="NAME=VALUE", help="replace a param")
-    add("--data", action="append", default=[], metavar="TABLE=FILE", help="replace a table's rows")
+    add(
+        "--data", action="append", default=[], metavar="TABLE=FILE", help="replace rows or a raster"
+    )
     functions = "a Python file with the model's extern functions"
     add("--functions", action="append", default=[], type=Path, metavar="FILE.py", help=functions)
 
@@ -65,6 +67,7 @@ def model_job(args: argparse.Namespace) -> Job:
         name: Path(f).expanduser() for name, f in pairs(args.data, "--data", "TABLE=FILE").items()
     }
     job = Job(load_file(args.model, args.deployment), pairs(args.set, "--set"), data)
+    job = replace(job, on_progress=Bar(args.began))
     if args.functions:
         from iotplan.runtime.plugins.function_files import FileFunctions
 

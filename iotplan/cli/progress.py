@@ -10,6 +10,7 @@ from typing import Self
 
 from iotplan.runtime.core.search import Search
 
+_BAR_WIDTH = 20
 _QUIET_SECONDS = 1.0
 _LOG_SECONDS = 5.0
 """Between lines, where standard error is no terminal."""
@@ -33,13 +34,37 @@ class Progress:
         now, state = time.monotonic(), _state(search)
         if now < self._next or (state == self._last and not self._live):
             return
-        line = f"{now - self._began:5.1f} s  {state}"
-        if self._live:
-            line = line[: shutil.get_terminal_size().columns - 1]
-            print(f"\r{line}\x1b[K", end="", file=sys.stderr, flush=True)
-        else:
-            print(line, file=sys.stderr, flush=True)
+        _write(f"{now - self._began:5.1f} s  {state}", self._live)
         self._next, self._last = now + (0.2 if self._live else _LOG_SECONDS), state
+
+
+class Bar:
+    """How far a slow function has come with its calls, while the model is grounded."""
+
+    def __init__(self, began: float) -> None:
+        self._began = began
+        self._live = sys.stderr.isatty()
+        self._next = began + (_QUIET_SECONDS if self._live else _LOG_SECONDS)
+        self._shown = False
+
+    def __call__(self, what: str, done: int, total: int) -> None:
+        now = time.monotonic()
+        if done == total and self._shown:
+            print("\r\x1b[K", end="", file=sys.stderr, flush=True)
+            self._shown = False
+        if done == total or now < self._next:
+            return
+        bar = f"[{'#' * (_BAR_WIDTH * done // total):<{_BAR_WIDTH}}]"
+        line = f"{now - self._began:5.1f} s  {bar} {what}: {done:,} of {total:,}"
+        _write(line, self._live)
+        self._next, self._shown = now + (0.2 if self._live else _LOG_SECONDS), self._live
+
+
+def _write(line: str, live: bool) -> None:
+    """On a terminal, each line replaces the last."""
+    if live:
+        line = f"\r{line[: shutil.get_terminal_size().columns - 1]}\x1b[K"
+    print(line, end="" if live else "\n", file=sys.stderr, flush=True)
 
 
 def _state(search: Search) -> str:

@@ -11,7 +11,7 @@ from iotplan.dsl import units
 from iotplan.dsl.check import functions
 from iotplan.dsl.check.extending import Layer
 from iotplan.dsl.check.modules import Module, module_names
-from iotplan.dsl.check.scope import ATTRIBUTES, CONSTANTS, TYPES, Names, Scope
+from iotplan.dsl.check.scope import ATTRIBUTES, CONSTANTS, NEWER_TYPES, TYPES, Names, Scope
 from iotplan.dsl.model import Member, Nested, Table
 from iotplan.dsl.parse.lexer import KEYWORDS, STATEMENTS, tokenize
 from iotplan.lsp.analysis import Analysis, Target
@@ -158,7 +158,7 @@ def complete(analysis: Analysis, line: int, column: int) -> Offers:
     is_typed = kinds[1:2] in (["param"], ["var"], ["let"], ["fn"], ["minimize"], ["maximize"])
     if is_typed and kinds[-1] in (":", "->"):
         tables = {name: offer for name, offer in values.items() if offer[0] == "table"}
-        return {**_plain("unit", [*TYPES, *units.COMMON]), **modules, **tables}
+        return {**_plain("unit", [*TYPES, *NEWER_TYPES, *units.COMMON]), **modules, **tables}
     return {
         **_plain("keyword", KEYWORDS),
         **{name: ("function", name) for name in (*functions.AGGREGATES, *functions.FUNCTIONS)},

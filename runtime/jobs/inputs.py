@@ -9,14 +9,17 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from iotplan.compiler.evaluate.caller import Stop
 from iotplan.compiler.ground.inputs import Setting, Sheet
+from iotplan.compiler.ir.rasters import Raster
 from iotplan.dsl.errors import Error, did_you_mean, raise_all
-from iotplan.dsl.model import Deployment, Extern, FileSource, Member, PipeSource, Table
+from iotplan.dsl.model import RASTER, Deployment, Extern, FileSource, Member, PipeSource, Table
 from iotplan.runtime.data import from_pipe, from_python, open_file, read_setting
+from iotplan.runtime.data.rasters import opening
 from iotplan.runtime.plugins import library
 
 
-class OutOfTime(Exception):
+class OutOfTime(Stop):
     """The time limit passed during grounding. No `Error`, for nothing is at fault."""
 
 
@@ -35,11 +38,15 @@ class Given:
         for name, value in self.params.items():
             try:
                 member = find_param(self.deployment, name, "set")
+                if member.type == RASTER:
+                    raise Error(f"`{name}` is a raster", hint=f"pass --data {name}=FILE")
                 self._settings[member] = read_setting(value, member.type, name)
             except Error as error:
                 errors.append(error)
-        for name in self.data.keys() - self.deployment.tables.keys():
-            hint = did_you_mean(str(name), self.deployment.tables, "tables")
+        rasters = raster_params(self.deployment)
+        for name in self.data.keys() - self.deployment.tables.keys() - rasters.keys():
+            known = [*self.deployment.tables, *rasters]
+            hint = did_you_mean(str(name), known, "tables and rasters" if rasters else "tables")
             errors.append(Error(f"there is no table `{name}` to give data to", hint=hint))
         raise_all(errors)
 
@@ -57,6 +64,12 @@ class Given:
 
     def setting(self, member: Member) -> Setting | None:
         return self._settings.get(member)
+
+    def raster(self, member: Member) -> Raster | None:
+        if member.role == "param" and member.path in self.data:
+            return opening.from_python(self.data[member.path], member.path)
+        file = member.file
+        return opening.open_raster([file.path], file.place, member.root) if file else None
 
     def function(self, extern: Extern) -> Callable[..., Any]:
         known = library.functions(extern.module) if extern.module else self.functions
@@ -76,6 +89,11 @@ class Given:
 def members_by_path(deployment: Deployment) -> dict[str, Member]:
     scopes: list[Deployment | Table] = [deployment, *deployment.tables.values()]
     return {member.path: member for scope in scopes for member in scope.members.values()}
+
+
+def raster_params(deployment: Deployment) -> dict[str, Member]:
+    members = members_by_path(deployment).items()
+    return {path: m for path, m in members if m.role == "param" and m.type == RASTER}
 
 
 def find_param(deployment: Deployment, name: str, verb: str) -> Member:

@@ -11,10 +11,11 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from iotplan.compiler.evaluate.caller import Caller, Watcher, calling
 from iotplan.compiler.ground import Adjust, ground
 from iotplan.compiler.ir.naming import Naming
 from iotplan.compiler.ir.problem import Problem
-from iotplan.dsl.errors import Error
+from iotplan.dsl.errors import Error, Notice
 from iotplan.dsl.model import Deployment, FileSource, Table, Type
 from iotplan.dsl.units import parse_unit
 from iotplan.runtime.core.input_files import note_input
@@ -42,6 +43,8 @@ class Job:
     settings: Settings = field(default_factory=lambda: Settings(math.inf))
     on_tick: Callable[[Search], None] | None = None
     survive_interrupt: bool = False
+    on_progress: Watcher | None = None
+    """Is told how a slow function is getting on, while the model is grounded."""
 
     @property
     def remaining(self) -> float:
@@ -69,7 +72,15 @@ class Job:
         """Raises `OutOfTime` at the deadline."""
         deadline = self.settings.deadline
         given = Given(self.deployment, self.params, self.data, self.functions, deadline)
-        problem = ground(self.deployment, given, adjust)
+
+        def watch(what: str, done: int, total: int) -> None:
+            given.check_time()
+            if self.on_progress:
+                self.on_progress(what, done, total)
+
+        with calling(Caller(self.settings.threads, watch)) as run:
+            problem = ground(self.deployment, given, adjust)
+        problem.notices += map(Notice, run.notes())
         # Reports and messages ask the data for more, after the clock has run out.
         given.deadline = math.inf
         return problem

@@ -7,7 +7,7 @@ import math
 import os
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +16,8 @@ from iotplan.dsl.errors import Error
 from iotplan.dsl.model import Deployment, Type
 from iotplan.dsl.units import parse_unit
 from iotplan.runtime.data import read_setting
-from iotplan.runtime.jobs.inputs import find_param
+from iotplan.runtime.data.rasters import opening
+from iotplan.runtime.jobs.inputs import find_param, raster_params
 
 MOST_RUNS = 1_000_000
 
@@ -27,7 +28,7 @@ _RANGE = re.compile(r"([^\[,]+?)\.\.([^,]+?)(?:\bstep\b([^,]+))?")
 class Axis:
     name: str
     type: Type | None
-    """Of a param; None for a table."""
+    """Of a param; None for a table or a raster."""
     values: list[Any]
     """As `params` or `data` takes them."""
     labels: list[Any]
@@ -52,6 +53,9 @@ def _read_axis(deployment: Deployment, name: str, given: Any) -> Axis:
         raise Error(f"`{name}` must go over a list or a range, not a {type(given).__name__}")
     if name in deployment.tables:
         return _table_axis(name, given)
+    if name in raster_params(deployment):
+        axis = _table_axis(name, given)
+        return replace(axis, values=[opening.from_python(each, name) for each in axis.values])
     try:
         kind = find_param(deployment, name, "swept").type
     except Error as error:

@@ -13,7 +13,7 @@ from typing import Any
 from iotplan.dsl.errors import Error
 from iotplan.dsl.model import FileSource, Table
 from iotplan.runtime.core.search import available_cores
-from iotplan.runtime.jobs.inputs import Given
+from iotplan.runtime.jobs.inputs import Given, raster_params
 from iotplan.runtime.jobs.job import DEFAULT_SECONDS, Job, seconds_of
 from iotplan.runtime.parallel.serialization import pack
 from iotplan.runtime.strategy.solve import strategy
@@ -42,7 +42,11 @@ def sweep(
     """`time_limit` is for each run. `progress` is told how many runs are done, and of how many."""
     _check_workers(workers, scheduler)
     axes = [_lasting(axis) for axis in read_axes(job.deployment, over)]
-    study, layout = _study(job, axes, seconds_of(time_limit)), Layout(job.deployment, axes)
+    study = _study(job, axes, seconds_of(time_limit))
+    if scheduler:
+        axes = [replace(axis, values=[*map(remote_data.carried, axis.values)]) for axis in axes]
+        study = replace(study, data={n: remote_data.carried(d) for n, d in study.data.items()})
+    layout = Layout(job.deployment, axes)
     outcomes, inputs, packed = Outcomes(layout.columns), _fingerprint(study, axes), pack(study)
     store = stored(Path(out), outcomes, inputs, layout.size, restart) if out else nullcontext(None)
     with store as save:
@@ -86,7 +90,7 @@ def _study(job: Job, axes: list[Axis], seconds: float) -> Study:
     """What would fail every run alike is an error here."""
     deployment, swept = job.deployment, {axis.name for axis in axes}
     strategy(job.solver)
-    Given(deployment, job.params, job.data)
+    given = Given(deployment, job.params, job.data)
     for name in swept & {*job.params, *job.data}:
         raise Error(f"`{name}` is both given and swept", hint="leave one of them out")
     replaced = [table for name, table in deployment.tables.items() if name in {*swept, *job.data}]
@@ -97,7 +101,10 @@ def _study(job: Job, axes: list[Axis], seconds: float) -> Study:
         and isinstance(table.source, FileSource)
         and table not in replaced
     }
-    data = {name: remote_data.load(remote_data.lasting(rows)) for name, rows in job.data.items()}
+    params = [member for name, member in raster_params(deployment).items() if name not in swept]
+    rasters = {member.path: raster for member in params if (raster := given.raster(member))}
+    given_data = {**job.data, **rasters}.items()
+    data = {name: remote_data.load(remote_data.lasting(rows)) for name, rows in given_data}
     return Study(
         deployment, files, job.params, data, job.functions, job.solver, job.settings, seconds
     )

@@ -10,9 +10,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from iotplan.compiler.ir.rasters import Raster
 from iotplan.dsl.errors import Error, Place
 from iotplan.runtime.data.files.content import read_limited, short_name
 from iotplan.runtime.data.opening import split_part
+from iotplan.runtime.data.rasters import mosaic
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,11 @@ def load(rows: Any, place: Place | None = None) -> Any:
         raise Error(f"cannot read {name}: {reason.lower()}", place) from None
 
 
+def carried(rows: Any) -> Any:
+    """A raster may be large, so it takes its files along only to another machine."""
+    return mosaic.carried(rows) if isinstance(rows, Raster) else rows
+
+
 def lasting(rows: Any) -> Any:
     """Rows that can be read more than once."""
     return list(rows) if isinstance(rows, Iterator) else rows
@@ -51,6 +58,8 @@ def lasting(rows: Any) -> Any:
 
 def digest(thing: Any) -> str:
     """The same for the same content, on any machine. Stored sweeps depend on how it is made."""
+    if isinstance(thing, Raster):
+        return mosaic.content_digest(thing)
     if isinstance(thing, File):
         return hashlib.sha256(f"{thing.part or ''}\n".encode() + thing.content).hexdigest()
     return hashlib.sha256(json.dumps(_plain(thing)).encode()).hexdigest()

@@ -1,0 +1,47 @@
+"""Kernels run as plain Python for a few paths, and as machine code for many.
+
+Importing Numba takes most of a second, and compiling several more. So a kernel is only marked when
+its file is imported, and is compiled when there is enough work to repay that. The machine code is
+kept on disk. Compiled code assumes that no number is infinite or NaN.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import threading
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_OPTIONS = {"fastmath": True, "error_model": "numpy"}
+_unregistered: list[Callable[..., Any]] = []
+_lock = threading.Lock()
+
+
+def kernel(function: Function) -> Function:
+    """Mark a function that compiled code may call."""
+    _unregistered.append(function)
+    return function
+
+
+@cache
+def compiled(function: Callable[..., None], name: str) -> Callable[..., None]:
+    """The function as machine code that other threads can run beside. `name` is for the cache."""
+    import numba
+    from numba.extending import register_jitable
+
+    with _lock:
+        while _unregistered:
+            register_jitable(**_OPTIONS)(_unregistered.pop())
+    # Numba notices a change to the function's own file, but not to the files of those it calls.
+    sources = b"".join(file.read_bytes() for file in sorted(Path(__file__).parent.glob("*.py")))
+    function.__qualname__ = f"{name}_{hashlib.sha256(sources).hexdigest()[:12]}"
+    result: Callable[..., None]
+    try:
+        result = numba.njit(function, nogil=True, cache=True, **_OPTIONS)
+    except RuntimeError:  # There is no folder that the cache may be written to.
+        result = numba.njit(function, nogil=True, **_OPTIONS)
+    return result

@@ -53,7 +53,7 @@ def solve(model: iotplan.Model, solver: str, **inputs: Any) -> Run:
             return plan.status, plan.objective
         problem = model.ground(**inputs)._problem
         search = Search(problem, make_settings(SECONDS[solver]))
-        scip.run_as_written(scip.prepare(problem), search)
+        scip.run(scip.prepare(problem), search)
         millijoules = problem.objectives[0].type.unit.scale
         return search.status, search.value / millijoules if search.best else None
 

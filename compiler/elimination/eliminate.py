@@ -33,21 +33,13 @@ _MOST_DECISIONS = 30
 
 def eliminate_continuous(problem: Problem) -> Reformulation | None:
     """None if no decision can go."""
-    steps: list[Reformulation] = []
+    way = Reformulation.identity(problem)
     continuous = [d.name for d in problem.decisions if not d.whole]
     finite = [d.name for d in problem.decisions if d.kind == "int"]
     for name in [*continuous, *finite][:_MOST_DECISIONS]:
-        decision = next(d for d in problem.decisions if d.name == name)
-        if step := _eliminate(problem, decision):
-            steps.append(step)
-            problem = step.problem
-
-    def restore(point: Point) -> Point:
-        for step in reversed(steps):
-            point = step.restore(point)
-        return point
-
-    return Reformulation(problem, restore) if steps else None
+        decision = next(d for d in way.problem.decisions if d.name == name)
+        way = way.then(_eliminate(way.problem, decision))
+    return None if way.problem is problem else way
 
 
 def _eliminate(problem: Problem, x: Decision) -> Reformulation | None:

@@ -133,3 +133,28 @@ class Reformulation:
 
     problem: Problem
     restore: Callable[[Point], Point]
+    forward: Callable[[Point], Point] = dict
+    """From a plan of the original, perhaps a partial one, to values for the new decisions.
+
+    It serves as a starting point only. Names that the new problem lacks are dropped.
+    """
+
+    @staticmethod
+    def identity(problem: Problem) -> Reformulation:
+        """Of a problem in the same decisions as the original."""
+        return Reformulation(problem, lambda point: point)
+
+    def then(self, further: Reformulation | None) -> Reformulation:
+        if further is None:
+            return self
+        return Reformulation(
+            further.problem,
+            lambda point: self.restore(further.restore(point)),
+            lambda point: further.forward(self.start(point) or {}),
+        )
+
+    def start(self, point: Point | None) -> Point | None:
+        """What a plan of the original says of the new decisions, if anything."""
+        sizes = {decision.name: decision.size for decision in self.problem.decisions}
+        moved = self.forward(point) if point else {}
+        return {name: v for name, v in moved.items() if sizes.get(name) == np.size(v)} or None

@@ -160,7 +160,7 @@ class Search:
 
     def alias(self, seconds: float = math.inf, **changes: Any) -> Search:
         """This search as it stands, with a clock and a switch of its own."""
-        inner = self.through(Reformulation(self.problem, lambda point: point), seconds, **changes)
+        inner = self.through(Reformulation.identity(self.problem), seconds, **changes)
         with self._lock:
             inner.value, inner._magnitude, inner.best = self.value, self._magnitude, self.best
             inner.bound, inner.hint = self.bound, self.hint

@@ -9,8 +9,8 @@ from itertools import chain
 from typing import Any
 
 from iotplan.compiler.ir.problem import Problem
+from iotplan.compiler.reformulate.chain import eliminate, first_taken
 from iotplan.dsl.errors import Error, Refusal, did_you_mean
-from iotplan.runtime.strategy.dispatch import reduced
 
 
 @dataclass(frozen=True)
@@ -47,12 +47,7 @@ def export(problem: Problem, name: str, **options: Any) -> Iterable[bytes]:
         return chain([next(chunks, b"")], chunks)
 
     try:
-        try:
-            return started(problem)
-        except Refusal:
-            if not chosen.finite or not (way := reduced(problem)):
-                raise
-            return started(way.problem)
+        return first_taken(problem, [[], [eliminate]] if chosen.finite else [[]], started)[1]
     except Refusal as reason:
         message = f"`{name}` cannot hold this: {reason.message}"
         raise Refusal(message, reason.place or problem.deployment.place, reason.hint) from None

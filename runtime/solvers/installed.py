@@ -43,7 +43,9 @@ def installed_solvers() -> dict[str, Solver]:
     """By name. A package cannot replace a solver of iotplan's own."""
     purpose = "mixed-integer linear"
     return {
-        name: _InstalledSolver(name, addition.target, addition.packages[0], purpose, finite=True)
+        name: _InstalledSolver(
+            name, addition.target, addition.packages[0], purpose, eliminates="at once"
+        )
         for name, addition in additions("solver").items()
         if name not in (*SOLVERS, "auto", "portfolio")
     }

@@ -7,24 +7,35 @@ counts, as in scheduling, colouring and packing.
 
 from __future__ import annotations
 
+import math
+
 from iotplan.compiler.ir import segments
 from iotplan.compiler.ir.problem import Problem
 from iotplan.compiler.linear.pipeline import linearize
 from iotplan.compiler.linear.program import Program
+from iotplan.runtime.solvers import Solver, Strength, in_role
 
 _MANY_CONDITIONS = 0.1
 # Beyond this, whole numbers are finer than the tolerances of HiGHS.
 _LARGE_NUMBERS = 1e7
 
 
-def preference(problem: Problem) -> tuple[list[str], str]:
+def preference(problem: Problem) -> tuple[list[Solver], str]:
     """Solvers, best first, and why. Raises `Refusal` if the problem has no linear form."""
-    program = problem.derive(linearize)
+    wanted, why = _needed(problem.derive(linearize))
+
+    def rank(solver: Solver) -> float:
+        return solver.good_at.index(wanted) if wanted in solver.good_at else math.inf
+
+    return sorted(in_role("linear"), key=rank), why
+
+
+def _needed(program: Program) -> tuple[Strength, str]:
     if not program.finite:
-        return ["highs", "z3"], "the model is linear, and some decisions are continuous"
+        return "continuous", "the model is linear, and some decisions are continuous"
     if why := _suits_propagation(program):
-        return ["cpsat", "highs", "z3"], f"every decision is finite, and {why}"
-    return ["highs", "cpsat", "z3"], "the objective is a weighted sum, under linear constraints"
+        return "propagation", f"every decision is finite, and {why}"
+    return "relaxation", "the objective is a weighted sum, under linear constraints"
 
 
 def _suits_propagation(program: Program) -> str | None:

@@ -14,9 +14,8 @@ from typing import Any
 
 import numpy as np
 
-from iotplan.compiler.elimination.eliminate import eliminate_continuous
 from iotplan.compiler.ir.nodes import Floats, Ints
-from iotplan.compiler.ir.problem import Problem, Reformulation
+from iotplan.compiler.ir.problem import Problem
 from iotplan.compiler.nonlinear.lowering import linear_or_smooth
 from iotplan.compiler.nonlinear.poles import fenced
 from iotplan.compiler.nonlinear.program import Smooth
@@ -42,7 +41,6 @@ _PARAMETERS = {
     # Multiplied out, a sum of squares is no longer seen to be a distance.
     "expr/pow/expandmaxexponent": 1,
 }
-_AS_WRITTEN_SECONDS = 3.0
 # These are in the scaled program.
 _RESOLUTION = 1e-6
 _ENDLESS = 1e13
@@ -68,27 +66,12 @@ def native(smooth: Smooth) -> Any:
 
 
 def run(smooth: Smooth, search: Search) -> None:
-    """Branching on continuous decisions in many rows at once is slow, so where those can be
-    eliminated, the model as written gets only the first few seconds."""
-    if smooth.curves and (way := search.problem.derive(eliminate_continuous)):
-        first = Reformulation(search.problem, lambda point: point)
-        trial = search.through(first, min(_AS_WRITTEN_SECONDS, search.remaining / 4))
-        trial.hint = search.best or search.hint
-        run_as_written(smooth, trial)
-        if search.done:
-            return
-        search.note("scip went on with each row's own decisions replaced by their best values")
-        smooth, search = prepare(way.problem), search.through(way)
-    run_as_written(smooth, search)
-
-
-def run_as_written(smooth: Smooth, search: Search) -> None:
     search_program(smooth.program, search, partial(_solve, smooth), _settle)
 
 
 def _settle(search: Search) -> None:
     if not settle_without_solver(search):
-        run_as_written(prepare(search.problem), search)
+        run(prepare(search.problem), search)
 
 
 def _solve(smooth: Smooth, task: Task) -> Outcome:

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from functools import partial
+from typing import NamedTuple
 
 from iotplan.compiler.ir.problem import Problem
 from iotplan.compiler.linear.program import Program
@@ -12,7 +13,7 @@ from iotplan.compiler.passes.tabulate import is_nonlinear
 from iotplan.dsl.errors import Refusal
 from iotplan.runtime.core.alongside import alongside
 from iotplan.runtime.core.search import Search, settle_without_solver
-from iotplan.runtime.solvers import LOCAL_SEARCH, SOLVERS
+from iotplan.runtime.solvers import LOCAL_SEARCH, Solver, in_role
 from iotplan.runtime.strategy.dispatch import (
     Prepared,
     has_deferred,
@@ -22,8 +23,7 @@ from iotplan.runtime.strategy.dispatch import (
 )
 from iotplan.runtime.strategy.heuristics import run_automatic
 
-# Of the time that is left. The labels of dp may grow for a long time before it gives up.
-_SHARE_FOR_DP = 0.6
+# Of the time that is left.
 _SHARE_FOR_SECOND_OPINION = 0.2
 _MOST_DECISIONS_FOR_LOCAL_SEARCH = 5000
 
@@ -43,50 +43,63 @@ def run_auto(search: Search) -> None:
 
 def run_best(search: Search) -> None:
     """Each solver that suits in turn, for one may give up before the time is out."""
-    from iotplan.runtime.solvers import dp
-
     if settle_without_solver(search):
         return
-    kernel = _prepared("dp", search.problem)
-    if kernel and (why := dp.suits(kernel.program)):
-        _try(kernel, why, search, None)
-        kernel = None
-    for prepared, why in () if search.done else choices(search.problem, kernel):
-        if prepared is kernel:
-            _try(prepared, why, search, "scip")
-            kernel = None
-        else:
-            _try(prepared, why, search, "dp" if kernel else None)
+    for prepared, why, rival in choices(search.problem):
+        _try(prepared, why, search, rival)
         if search.done:
             return
 
 
-def choices(problem: Problem, kernel: Prepared | None) -> Iterator[tuple[Prepared, str]]:
-    """The solvers to try, best first, each with the reason."""
+class Choice(NamedTuple):
+    prepared: Prepared
+    why: str
+    rival: Solver | None = None
+    """A solver to start beside it, should it take its time."""
+
+
+def choices(problem: Problem) -> Iterator[Choice]:
+    """The solvers to try, best first. Each is prepared only when those before it have failed."""
+    in_doubt = []
+    for prepared in _able(in_role("specialist"), problem):
+        if why := prepared.solver.engine.suits(prepared.program):
+            yield Choice(prepared, why)
+        else:
+            in_doubt.append(prepared)
+    linear = False
+    for prepared, why in _linear_choices(problem):
+        yield Choice(prepared, why, in_doubt[0].solver if in_doubt else None)
+        linear = True
+    nonlinear = in_role("nonlinear")
+    for prepared in in_doubt:
+        yield Choice(prepared, "it is a chain of finite decisions", nonlinear[0])
+    if not linear:
+        for prepared in _able(nonlinear, problem):
+            yield Choice(prepared, "it is nonlinear in its decisions")
+        yield Choice(prepare(LOCAL_SEARCH, problem), "no solver that proves can settle it")
+
+
+def _linear_choices(problem: Problem) -> Iterator[tuple[Prepared, str]]:
     from iotplan.runtime.solvers import linear_choice
 
-    linear = _prepared("z3", problem) or _prepared("highs", problem) or _prepared("cpsat", problem)
-    if linear:
-        names, why = linear_choice.preference(linear.way.problem if linear.way else problem)
-        for prepared in filter(None, (_prepared(name, problem) for name in names)):
+    # The solver that is good at nothing in particular has the least to prepare.
+    cheapest_first = sorted(in_role("linear"), key=lambda solver: len(solver.good_at))
+    if any_one := next(_able(cheapest_first, problem), None):
+        solvers, why = linear_choice.preference(any_one.way.problem)
+        for prepared in _able(solvers, problem):
             yield prepared, why
             why = "the solver before it left the answer open"
-    if kernel:
-        yield kernel, "it is a chain of finite decisions"
-    if not linear and (smooth := _prepared("scip", problem)):
-        yield smooth, "it is nonlinear in its decisions, and SCIP can prove such models"
-    if not linear:
-        yield prepare(LOCAL_SEARCH, problem), "no solver that proves can settle it"
 
 
-def _try(prepared: Prepared, why: str, search: Search, rival: str | None) -> None:
-    """The `rival` is a solver to start beside it, should it take its time."""
-    name = search.solver = prepared.solver.name
-    own = search.alias(_SHARE_FOR_DP * search.remaining) if name == "dp" else search
+def _try(prepared: Prepared, why: str, search: Search, rival: Solver | None) -> None:
+    solver = prepared.solver
+    name = search.solver = solver.name
+    own = search.alias(solver.share * search.remaining) if solver.share < 1 else search
     if not any(note.startswith(f"auto chose {name}:") for note in search.notes):
         search.note(f"auto chose {name}: {why}")
+    alone = not solver.proves or (solver.role == "specialist" and not rival)
     try:
-        if name == LOCAL_SEARCH.name or (name == "dp" and not rival) or own.settings.threads == 1:
+        if alone or own.settings.threads == 1:
             _run(prepared, own)
         else:
             second = partial(_second_opinion, prepared, rival, search)
@@ -96,26 +109,25 @@ def _try(prepared: Prepared, why: str, search: Search, rival: str | None) -> Non
 
 
 def _run(prepared: Prepared, search: Search) -> None:
-    if prepared.solver.name != "highs":
+    if not prepared.solver.single_core:
         run_prepared(prepared, search)
         return
-    # HiGHS uses one core, which leaves the others to improve its plans.
     from iotplan.runtime.strategy.prove_and_improve import solve_and_improve
 
     prove, on_parts = partial(run_prepared, prepared), partial(run_directly, prepared.solver)
     solve_and_improve(search, prove, on_parts)
 
 
-def _second_opinion(first: Prepared, rival: str | None, main: Search, helper: Search) -> None:
+def _second_opinion(first: Prepared, rival: Solver | None, main: Search, helper: Search) -> None:
     """The rival, and then a local search if the model is nonlinear or has no plan yet."""
-    nonlinear = "scip" in (first.solver.name, rival)
-    if rival and (prepared := _prepared(rival, helper.problem)):
+    nonlinear = any(solver and solver.role == "nonlinear" for solver in (first.solver, rival))
+    for prepared in _able([rival] if rival else [], helper.problem):
         own = helper.alias(_SHARE_FOR_SECOND_OPINION * helper.remaining)
         with suppress(Refusal):
             run_prepared(prepared, own)
         if own.settled:
-            main.solver = rival
-            main.note(f"{rival}, which ran beside it, settled it first")
+            main.solver = prepared.solver.name
+            main.note(f"{main.solver}, which ran beside it, settled it first")
     small = sum(d.size for d in helper.problem.decisions) <= _MOST_DECISIONS_FOR_LOCAL_SEARCH
     if not helper.done and small and (nonlinear or helper.best is None or _has_products(first)):
         own = helper.alias(helper.remaining * (1 if nonlinear else _SHARE_FOR_SECOND_OPINION))
@@ -129,8 +141,10 @@ def _has_products(prepared: Prepared) -> bool:
     return isinstance(program, Program) and any(map(is_nonlinear, program.problem.nodes))
 
 
-def _prepared(name: str, problem: Problem) -> Prepared | None:
-    try:
-        return prepare(SOLVERS[name], problem)
-    except Refusal:
-        return None
+def _able(solvers: Iterable[Solver], problem: Problem) -> Iterator[Prepared]:
+    for solver in solvers:
+        try:
+            prepared = prepare(solver, problem)
+        except Refusal:
+            continue
+        yield prepared

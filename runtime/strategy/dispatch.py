@@ -2,60 +2,71 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-import numpy as np
-
-from iotplan.compiler.ir.nodes import Point
 from iotplan.compiler.ir.problem import Problem, Reformulation
 from iotplan.compiler.passes.tabulate import is_nonlinear
+from iotplan.compiler.reformulate.chain import Step, eliminate, first_taken, reformulated
 from iotplan.dsl.errors import Refusal
 from iotplan.runtime.core.search import Search, settle_without_solver
 from iotplan.runtime.solvers import SOLVERS, Solver
+
+_TRIAL_SECONDS = 3.0
 
 
 @dataclass
 class Prepared:
     solver: Solver
     program: Any
-    way: Reformulation | None
-    """If the program is of the `reduced` problem."""
+    way: Reformulation
+    """From the problem that was asked about to the one that the program is of."""
 
 
 def prepare(solver: Solver, problem: Problem) -> Prepared:
-    """A nonlinear problem is `reduced` first, and a linear one only if it is refused."""
     if not solver.lowers:
-        return Prepared(solver, problem, None)
-    lower = solver.engine.prepare
-    if solver.finite and any(map(is_nonlinear, problem.nodes)) and (way := reduced(problem)):
-        with suppress(Refusal):
-            return Prepared(solver, way.problem.derive(lower), way)
-    try:
-        return Prepared(solver, problem.derive(lower), None)
-    except Refusal:
-        if not solver.finite or not (way := reduced(problem)):
-            raise
-    return Prepared(solver, way.problem.derive(lower), way)
+        return Prepared(solver, problem, Reformulation.identity(problem))
+    way, program = first_taken(
+        problem, _chains(solver, problem), lambda form: form.derive(solver.engine.prepare)
+    )
+    return Prepared(solver, program, way)
 
 
-def reduced(problem: Problem) -> Reformulation | None:
-    """Without the decisions that belong to one row, if any can go."""
-    from iotplan.compiler.elimination.eliminate import eliminate_continuous
+def _chains(solver: Solver, problem: Problem) -> list[list[Step]]:
+    """Elimination goes first on a nonlinear problem, and on a linear one only after a refusal."""
+    if solver.eliminates != "at once":
+        return [[]]
+    return [[eliminate], [], [eliminate]] if _is_curved(problem) else [[], [eliminate]]
 
-    return problem.derive(eliminate_continuous)
+
+def _is_curved(problem: Problem) -> bool:
+    return any(map(is_nonlinear, problem.nodes))
 
 
 def run_prepared(prepared: Prepared, search: Search) -> None:
-    search.solver = prepared.solver.name
-    if prepared.way is None:
-        prepared.solver.engine.run(prepared.program, search)
-        return
-    inner = search.through(prepared.way)
-    inner.hint = _shared_part(search.best or search.hint, inner.problem)
-    prepared.solver.engine.run(prepared.program, inner)
+    """Branching on continuous decisions in many rows at once is slow. So where those can be
+    eliminated, a solver that takes them as written gets only a few seconds for that."""
+    solver, problem = prepared.solver, search.problem
+    search.solver = solver.name
+    if solver.eliminates == "after a trial" and _is_curved(problem) and problem.derive(eliminate):
+        _run(prepared, search.alias(min(_TRIAL_SECONDS, search.remaining / 4)))
+        if search.done:
+            return
+        search.note(
+            f"{solver.name} went on with each row's own decisions replaced by their best values"
+        )
+        way = reformulated(problem, [eliminate])
+        prepared = Prepared(solver, way.problem.derive(solver.engine.prepare), way)
+    _run(prepared, search)
+
+
+def _run(prepared: Prepared, search: Search) -> None:
+    if prepared.way.problem is not search.problem:
+        start = prepared.way.start(search.best or search.hint)
+        search = search.through(prepared.way)
+        search.hint = start
+    prepared.solver.engine.run(prepared.program, search)
 
 
 def run_solver(solver: Solver, search: Search) -> None:
@@ -108,9 +119,3 @@ def _one_for_each_objective(problem: Problem) -> list[Problem]:
 def run_directly(solver: Solver, search: Search) -> None:
     if not settle_without_solver(search):
         run_prepared(prepare(solver, search.problem), search)
-
-
-def _shared_part(point: Point | None, problem: Problem) -> Point | None:
-    sizes = {decision.name: decision.size for decision in problem.decisions}
-    shared = {name: v for name, v in (point or {}).items() if sizes.get(name) == np.size(v)}
-    return shared or None

@@ -11,7 +11,6 @@ import pickle
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain
@@ -25,7 +24,7 @@ from iotplan.runtime.core.search import Search, Settings, Status
 from iotplan.runtime.parallel.processes import Child, Ended, Send
 from iotplan.runtime.parallel.serialization import pack, pack_problem, unpack_problem
 from iotplan.runtime.plugins import library
-from iotplan.runtime.solvers import LOCAL_SEARCH, SOLVERS, dp
+from iotplan.runtime.solvers import LOCAL_SEARCH, SOLVERS
 from iotplan.runtime.strategy import auto, dispatch
 from iotplan.runtime.strategy.heuristics import Solve
 
@@ -53,10 +52,7 @@ def run_portfolio(search: Search) -> None:
 def roster(problem: Problem) -> Iterator[Member]:
     """`auto`, then the solvers in the order that it would try them, then all others that can."""
     yield "auto", auto.run_auto
-    preferred = [prepared.solver for prepared, _ in auto.choices(problem, None)]
-    with suppress(Refusal):
-        if dp.suits(dispatch.prepare(SOLVERS["dp"], problem).program):
-            preferred.insert(0, SOLVERS["dp"])
+    preferred = [choice.prepared.solver for choice in auto.choices(problem)]
     # `auto` is at its first choice already, unless heuristics keep it busy.
     later = preferred[:1] if library.heuristics_for(problem.deployment) else []
     others = [s for s in [*SOLVERS.values(), LOCAL_SEARCH] if s not in preferred]

@@ -207,7 +207,7 @@ def test_a_long_chain_of_doublings_is_not_written_out():
     ],
 )
 def test_the_preferred_solver_follows_the_structure(body, first):
-    assert preference(ground(body))[0][0] == first
+    assert preference(ground(body))[0][0].name == first
 
 
 def test_few_values_differ_by_a_clause_for_each():

@@ -1,0 +1,1 @@
+"""Reformulations: the same problem in another form or other decisions, with the way back."""

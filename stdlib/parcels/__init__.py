@@ -8,7 +8,7 @@ from __future__ import annotations
 from iotplan.extension import Heuristic
 from iotplan.stdlib.parcels.areas import cells
 from iotplan.stdlib.parcels.events import Capture, simulate
-from iotplan.stdlib.parcels.greedy import run_mr, run_mr_plus, run_mu, run_sel
+from iotplan.stdlib.parcels.greedy import run_batches, run_mr, run_mr_plus, run_mu, run_sel
 
 __all__ = ["HEURISTICS", "Capture", "cells", "simulate"]
 
@@ -17,6 +17,13 @@ _PRUNING = ("M", "N")
 _WEIGHTS = ("efficiency", "coverage")
 
 HEURISTICS = [
+    Heuristic(
+        "parcels.batches",
+        _PLAN,
+        "maximum reusability, many mappings at a time, for an early plan",
+        run_batches,
+        options=(*_WEIGHTS, *_PRUNING),
+    ),
     Heuristic(
         "parcels.mr",
         _PLAN,

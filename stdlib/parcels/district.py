@@ -99,6 +99,16 @@ class Layout:
     def affords(self, cost: Floats, upkeep: Floats) -> Mask:
         return (cost <= self.budget) & (upkeep <= self.upkeep_budget)
 
+    def has_room_for(self, step: Step) -> bool:
+        """Whether a mapping chosen some steps ago still fits the budgets and capacities."""
+        district = self.district
+        uplinks, backhauls = step.rows["uplinks.streams"], step.rows["backhauls.streams"]
+        hosts = np.append(district.uplink_gateway[uplinks], district.backhaul_server[backhauls])
+        needs = np.append(district.uplink_rate[uplinks], district.backhaul_load[backhauls])
+        devices = np.unique(_devices(district, uplinks, backhauls))
+        affordable = self.affords(self.cost[devices].sum(), self.upkeep[devices].sum())
+        return bool(affordable and ((hosts[:, None] == hosts) @ needs <= self.spare[hosts]).all())
+
     def branch(self) -> Layout:
         twin = copy.copy(self)
         own = {n: v.copy() for n, v in vars(self).items() if isinstance(v, np.ndarray | list)}

@@ -9,7 +9,7 @@ import pytest
 
 import iotplan
 
-HEURISTICS = ["parcels.mu", "parcels.mr", "parcels.mr_plus", "parcels.sel"]
+HEURISTICS = ["parcels.mu", "parcels.batches", "parcels.mr", "parcels.mr_plus", "parcels.sel"]
 MODEL = iotplan.loads("use parcels\ndeployment d extends parcels.plan")
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
@@ -21,11 +21,15 @@ from iotplan.runtime.strategy.dispatch import (
     run_directly,
     run_prepared,
 )
+from iotplan.runtime.strategy.first_plan import (
+    run_local_search,
+    suits_local_search,
+    with_first_plan,
+)
 from iotplan.runtime.strategy.heuristics import run_automatic
 
 # Of the time that is left.
 _SHARE_FOR_SECOND_OPINION = 0.2
-_MOST_DECISIONS_FOR_LOCAL_SEARCH = 5000
 
 
 def run_auto(search: Search) -> None:
@@ -45,7 +49,13 @@ def run_best(search: Search) -> None:
     """Each solver that suits in turn, for one may give up before the time is out."""
     if settle_without_solver(search):
         return
-    for prepared, why, rival in choices(search.problem):
+    _in_turn(_suited_specialists, search)
+    if not search.done:
+        with_first_plan(search, partial(_in_turn, _general_choices))
+
+
+def _in_turn(among: Callable[[Problem], Iterator[Choice]], search: Search) -> None:
+    for prepared, why, rival in among(search.problem):
         _try(prepared, why, search, rival)
         if search.done:
             return
@@ -60,12 +70,19 @@ class Choice(NamedTuple):
 
 def choices(problem: Problem) -> Iterator[Choice]:
     """The solvers to try, best first. Each is prepared only when those before it have failed."""
-    in_doubt = []
+    yield from _suited_specialists(problem)
+    yield from _general_choices(problem)
+
+
+def _suited_specialists(problem: Problem) -> Iterator[Choice]:
     for prepared in _able(in_role("specialist"), problem):
         if why := prepared.solver.engine.suits(prepared.program):
             yield Choice(prepared, why)
-        else:
-            in_doubt.append(prepared)
+
+
+def _general_choices(problem: Problem) -> Iterator[Choice]:
+    specialists = _able(in_role("specialist"), problem)
+    in_doubt = [each for each in specialists if not each.solver.engine.suits(each.program)]
     linear = False
     for prepared, why in _linear_choices(problem):
         yield Choice(prepared, why, in_doubt[0].solver if in_doubt else None)
@@ -128,11 +145,9 @@ def _second_opinion(first: Prepared, rival: Solver | None, main: Search, helper:
         if own.settled:
             main.solver = prepared.solver.name
             main.note(f"{main.solver}, which ran beside it, settled it first")
-    small = sum(d.size for d in helper.problem.decisions) <= _MOST_DECISIONS_FOR_LOCAL_SEARCH
+    small = suits_local_search(helper)
     if not helper.done and small and (nonlinear or helper.best is None or _has_products(first)):
-        own = helper.alias(helper.remaining * (1 if nonlinear else _SHARE_FOR_SECOND_OPINION))
-        own.notes = []
-        run_prepared(prepare(LOCAL_SEARCH, own.problem), own)
+        run_local_search(helper, helper.remaining * (1 if nonlinear else _SHARE_FOR_SECOND_OPINION))
 
 
 def _has_products(prepared: Prepared) -> bool:

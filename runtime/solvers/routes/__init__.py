@@ -1,0 +1,1 @@
+"""Searches for a short tour, and for the rounds of vehicles."""

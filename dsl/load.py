@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from pathlib import Path
+from weakref import WeakKeyDictionary
 
 from iotplan.dsl.check.checker import Checker
 from iotplan.dsl.check.decisions import check_decisions
@@ -16,6 +17,9 @@ from iotplan.dsl.model import Deployment, Member, Nested, Table
 from iotplan.dsl.parse import syntax
 from iotplan.dsl.parse.source import Source, read_source
 from iotplan.dsl.walk import walk
+
+# Kept beside a deployment and not in it, so that they are not sent to other processes with it.
+_WRITTEN: WeakKeyDictionary[Deployment, Merged] = WeakKeyDictionary()
 
 
 def load_file(path: Path, deployment: str | None = None, *, root: Path | None = None) -> Deployment:
@@ -87,7 +91,7 @@ def check(
     if errors or node is None:
         return checker, None
     warnings = {(notice.message, notice.place): notice for notice in checker.context.warnings}
-    return checker, Deployment(
+    deployment = Deployment(
         node.name.text,
         node.name.place,
         members,
@@ -100,6 +104,13 @@ def check(
         files,
         nested,
     )
+    _WRITTEN[deployment] = merged
+    return checker, deployment
+
+
+def as_written(deployment: Deployment) -> Merged:
+    """The statements that a deployment was checked from, with `extends` worked out."""
+    return _WRITTEN[deployment]
 
 
 def _everything(values: Iterable[Value]) -> Iterator[Value]:

@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import Any
 
 from iotplan._plan import Plan
-from iotplan.compiler.ir import problem as ir
 from iotplan.compiler.ir.printer import format_problem
 from iotplan.dsl.errors import Error, Place, Refusal, did_you_mean
 from iotplan.dsl.load import load_file, load_text
@@ -18,6 +17,7 @@ from iotplan.runtime.core.input_files import InputFiles
 from iotplan.runtime.core.result import Result
 from iotplan.runtime.jobs import formats
 from iotplan.runtime.jobs.job import DEFAULT_GAP, DEFAULT_SECONDS, Job, make_settings
+from iotplan.runtime.jobs.typesetting import typeset
 from iotplan.runtime.output.stored import StoredPlan, read_plan
 from iotplan.runtime.solvers import SOLVERS
 from iotplan.runtime.strategy import dispatch
@@ -64,7 +64,7 @@ class Model:
 
     def ground(self, *, params: Named = None, data: Named = None) -> Problem:
         """Read the data and build the IR."""
-        return Problem(self._given(params, data).ground())
+        return Problem(self._given(params, data))
 
     def solve(
         self,
@@ -184,8 +184,8 @@ class Model:
 class Problem:
     """A model with its data: the IR. `str` prints it."""
 
-    def __init__(self, problem: ir.Problem) -> None:
-        self._problem = problem
+    def __init__(self, job: Job) -> None:
+        self._job, self._problem = job, job.ground()
 
     def compile(self, solver: str) -> Any:
         """The solver's own model, with the first objective, to inspect or run yourself."""
@@ -202,6 +202,8 @@ class Problem:
     def export(self, format: str, *, ram: int | None = None, arguments: Sequence[str] = ()) -> str:
         """The text of `iotplan compile --to FORMAT`. `ram` (bytes) and `arguments` are for `c`."""
         options = formats.options_for(format, ram, arguments, report=lambda _: None)
+        if format == "latex":
+            return typeset(self._job)
         return b"".join(formats.export(self._problem, format, **options)).decode()
 
     def __str__(self) -> str:

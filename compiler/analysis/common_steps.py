@@ -12,7 +12,7 @@ from math import inf
 import numpy as np
 
 from iotplan.compiler.ir import segments
-from iotplan.compiler.ir.arithmetic import NOISE
+from iotplan.compiler.ir.arithmetic import EXACT_FLOATS, NOISE
 from iotplan.compiler.ir.nodes import (
     Apply,
     Call,
@@ -28,7 +28,6 @@ from iotplan.compiler.ir.nodes import (
 from iotplan.compiler.ir.operations import OPERATIONS
 
 MOST_STEPS = 1e9
-EXACT_FLOATS = 2.0**53
 _LARGEST_DENOMINATOR = 1e6
 
 

@@ -1,10 +1,10 @@
 """Making what comparisons forgive explicit, so that all later code compares exactly.
 
-The language forgives a share of the largest term, and the terms of a state lie in its past, which a
+The language forgives the rounding of all terms, and the terms of a state lie in its past, which a
 label does not keep. So each column gets one scale. A *generous* scale, the largest term that can
-ever enter it, forgives at least what the check does: no plan is lost, though the best one found may
-then fail the check. The *typical* scale is the median term. It serves where forgiving more would
-not always allow more (`<`, `floor`, the condition of an `if`), and for a second try.
+ever enter it, forgives all the rounding there can be: no plan is lost, though the best one found
+may then fail the check. The *typical* scale is the median term. It serves where forgiving more
+would not always allow more (`<`, `floor`, the condition of an `if`), and for a second try.
 
 Afterwards `eq` and `mod` of real numbers are gone, and every `share` is 0.
 """
@@ -46,6 +46,8 @@ class _Rewriter:
         self._largest_term = cache(self._find_largest_term)
         self._scale = cache(self._find_scale)
         self._open: set[int] = set()
+        # A state gathers the rounding of every stage before it.
+        self._roundings = 16 + sum(len(group.stages) for group in groups)
 
     def _rewrite(self, expr: Expr, generous: bool) -> Expr:
         if not isinstance(expr, Operation):
@@ -88,7 +90,7 @@ class _Rewriter:
     def _slack(self, expr: Operation, generous: bool) -> Table:
         sides = expr.args[:1] if expr.op == "mod" else expr.args
         terms = [self._largest_term(side, generous) for side in sides]
-        return Table((np.maximum(terms[0], terms[-1]) * expr.share,), "forgiven")
+        return Table((np.maximum(terms[0], terms[-1]) * expr.share * self._roundings,), "forgiven")
 
     def _find_scale(self, column: int, generous: bool) -> float:
         self._open.add(column)

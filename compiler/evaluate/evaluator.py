@@ -5,15 +5,45 @@ It serves the check, tabulation and population search alike, and knows nothing o
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from copy import copy
+from dataclasses import dataclass
 
 import numpy as np
 
 from iotplan.compiler.evaluate.propagate import Channels, Propagation
 from iotplan.compiler.ir import arithmetic, build
 from iotplan.compiler.ir.cycles import inputs
-from iotplan.compiler.ir.nodes import Apply, Call, Const, Floats, Ints, Node, Point, Reduce, walk
+from iotplan.compiler.ir.nodes import (
+    Apply,
+    Call,
+    Const,
+    Decision,
+    Floats,
+    Ints,
+    Node,
+    Point,
+    Reduce,
+    walk,
+)
 from iotplan.compiler.ir.problem import Problem
+
+
+@dataclass(frozen=True)
+class Leeway:
+    """How far off a value of a continuous decision from a solver or a file may be.
+
+    That is a share of the value or of the decision's range, whichever is less, so a far origin
+    adds nothing.
+    """
+
+    share: float
+    most: Mapping[str, float] | None = None
+    """A further limit for each decision."""
+
+    def of(self, decision: Decision, values: Floats) -> Floats:
+        room = self.share * np.minimum(np.abs(values), decision.upper - decision.lower)
+        return room if self.most is None else np.minimum(room, self.most[decision.name])
 
 
 class Evaluator(Propagation):
@@ -27,8 +57,15 @@ class Evaluator(Propagation):
             for node in walk(self.roots)
             if isinstance(node, Apply | Reduce)
         }
-        forgiven = [arg for node, share in self._shares.items() if share for arg in node.operands]
-        self._measured = _carriers_of_terms([*measure, *forgiven])
+        forgiving = [n for n, share in self._shares.items() if share == arithmetic.ROUNDING]
+        self._measured = _rounded([*measure, *(arg for n in forgiving for arg in n.operands)])
+        self._leeway: Leeway | None = None
+
+    def allowing(self, leeway: Leeway | None) -> Evaluator:
+        """The same, but forgiving as if the continuous decisions were rounded by this much."""
+        lenient = copy(self)
+        lenient._leeway = leeway
+        return lenient
 
     def __call__(self, point: Point) -> dict[Node, Floats]:
         """Each root's values: of shape (size,) for one plan, and (plans, size) for a batch."""
@@ -41,7 +78,14 @@ class Evaluator(Propagation):
 
     def numbers(self, point: Point) -> dict[Node, arithmetic.Numbers]:
         """Each root's values, and perhaps magnitudes, of shape (plans or 1, size)."""
-        return self.propagate(lambda decision: (np.atleast_2d(point[decision.name]),))
+
+        def leaf(decision: Decision) -> Channels:
+            values = np.atleast_2d(point[decision.name])
+            if self._leeway is None or decision.whole:
+                return (values,)
+            return values, np.abs(values) + self._leeway.of(decision, values) / arithmetic.ROUNDING
+
+        return self.propagate(leaf)
 
     def fit(self, node: Node, channels: Channels) -> Channels:
         if node in self._measured:
@@ -64,7 +108,11 @@ class Evaluator(Propagation):
         return tuple(c[0][at] if len(c) == 1 else np.take_along_axis(c, at, axis=1) for c in source)
 
     def call(self, node: Call, args: Sequence[Channels]) -> Channels:
-        return (node.function([arg[0] for arg in args]),)
+        values = node.function([arg[0] for arg in args])
+        if node not in self._measured:
+            return (values,)
+        doubt = arithmetic.CURVE_TOLERANCE + (self._leeway.share if self._leeway else 0.0)
+        return values, np.abs(values) * (doubt / arithmetic.ROUNDING)
 
 
 def evaluate(node: Node, point: Point) -> Floats:
@@ -80,14 +128,16 @@ def _evaluator(problem: Problem) -> Evaluator:
     return Evaluator(problem.roots, measure=[objective.node for objective in problem.objectives])
 
 
-def _carriers_of_terms(nodes: list[Node]) -> set[Node]:
-    """These, and all below them whose magnitudes they need."""
+def _rounded(nodes: list[Node]) -> set[Node]:
+    """These, and all below them whose magnitudes they need. Whole values are exact."""
     found: set[Node] = set()
     while nodes:
         node = nodes.pop()
-        if node in found or node.kind == "bool" or not inputs(node) or isinstance(node, Call):
+        if node in found or node.whole or not inputs(node):
             continue
-        if not isinstance(node, Apply | Reduce) or node.op in arithmetic.KEEPS_TERMS:
+        if not isinstance(node, Call):
             found.add(node)
             nodes += inputs(node)
+        elif node.continuous:
+            found.add(node)
     return found

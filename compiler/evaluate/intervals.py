@@ -1,7 +1,8 @@
 """Bounds by intervals: the least and the most that each instance can be, wherever it is defined.
 
 The bounds are sound for what the evaluator computes, forgiveness included, up to the rounding of
-floats. A third channel bounds the magnitude, which says how much a comparison may forgive.
+floats. A third channel bounds the largest term, of which a comparison forgives far less than the
+margin that is left here.
 """
 
 from __future__ import annotations
@@ -33,11 +34,7 @@ class Intervals(Propagation):
 
     def __init__(self, roots: Iterable[Node], keep_all: bool = False) -> None:
         super().__init__(roots, keep_all)
-        self._shares = {
-            node: arithmetic.tolerance(node.op, node.args)
-            for node in walk(self.roots)
-            if isinstance(node, Apply)
-        }
+        self._shares = {node: _margin(node) for node in walk(self.roots) if isinstance(node, Apply)}
 
     def __call__(self, box: Box | None = None) -> dict[Node, Interval]:
         """Arrays of shape (size,), or for a batch of boxes (boxes or 1, size)."""
@@ -67,7 +64,7 @@ class Intervals(Propagation):
         if node.op == "mul" and node.args[0] is node.args[1]:
             lower = np.maximum(lower, 0.0)
         lower, upper, largest = _spanning(lower, upper)
-        if node.op not in arithmetic.KEEPS_TERMS:
+        if node.op not in arithmetic.KEEPS_TERMS and node.op != "hypot":
             return lower, upper, largest
         if node.op == "mul":
             return lower, upper, spans.times(args[0][2], args[1][2])
@@ -106,6 +103,12 @@ class Intervals(Propagation):
 
 def bounds(node: Node, box: Box | None = None) -> Interval:
     return Intervals([node])(box)[node]
+
+
+def _margin(node: Apply) -> float:
+    if node.op not in arithmetic.FORGIVING or all(arg.whole for arg in node.args):
+        return 0.0
+    return arithmetic.CONTINUOUS_TOLERANCE if node.continuous else arithmetic.TOLERANCE
 
 
 def _spanning(lower: Floats, upper: Floats) -> Channels:

@@ -74,7 +74,8 @@ def _cells(cycle: Cycle, owners: list[Node]) -> dict[Node, Ints]:
 
 
 def _lines(number: int, node: Apply, cells: dict[Node, Ints]) -> Ints:
-    code = _COMMON.index(node.op) if node.op in _COMMON else len(_COMMON) + number
+    common = node.op in _COMMON and not arithmetic.tolerance(node.op, node.args)
+    code = _COMMON.index(node.op) if common else len(_COMMON) + number
     args = (*node.args, node.args[0], node.args[0])[:3]
     return np.array([np.full(node.size, code), cells[node], *(cells[arg] for arg in args)])
 
@@ -83,15 +84,19 @@ def _run(
     operations: list[Apply], lines: list[list[int]], values: list[float], terms: list[float]
 ) -> None:
     shares = [arithmetic.tolerance(node.op, node.args) for node in operations]
+    own = arithmetic.OWN_ROUNDING
     for code, cell, a, b, c in zip(*lines, strict=True):
         if code < 2:
-            values[cell] = values[a] - values[b] if code else values[a] + values[b]
-            terms[cell] = terms[a] if terms[a] > terms[b] else terms[b]
+            value = values[cell] = values[a] - values[b] if code else values[a] + values[b]
+            terms[cell] = (terms[a] if terms[a] > terms[b] else terms[b]) + own * abs(value)
         elif code < 4:
             pick = a if (values[a] <= values[b] if code == 2 else values[a] >= values[b]) else b
             values[cell], terms[cell] = values[pick], terms[pick]
         elif code == 4:
-            values[cell], terms[cell] = values[a] * values[b], terms[a] * terms[b]
+            value = values[cell] = values[a] * values[b]
+            terms[cell] = max(terms[a] * abs(values[b]), terms[b] * abs(values[a])) + own * abs(
+                value
+            )
         elif code == 5:
             pick = b if values[a] else c
             values[cell], terms[cell] = values[pick], terms[pick]

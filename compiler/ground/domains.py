@@ -61,7 +61,9 @@ def _stepped(grounder: Grounder, member: Member, domain: Range, frame: Frame) ->
 
     def encode(values: Floats) -> Floats:
         taken = np.rint((values - first) / stride)
-        slack = arithmetic.allowance(arithmetic.TOLERANCE, (values,), (first,), (stride,))
+        # A value in a file may have fewer digits than a float, but a far origin excuses nothing.
+        slack = arithmetic.allowance(arithmetic.TOLERANCE, (values - first,), (stride,))
+        slack += arithmetic.allowance(4 * arithmetic.ROUNDING, (values,), (first,))
         return np.where(np.abs(first + taken * stride - values) <= slack, taken, np.nan)
 
     return Variable(decision, value, encode)

@@ -9,6 +9,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from iotplan.compiler.evaluate.evaluator import Evaluator
+from iotplan.compiler.evaluate.exactness import require_exact
 from iotplan.compiler.ground.expressions import ground_expression
 from iotplan.compiler.ground.frame import Frame, Undefined
 from iotplan.compiler.ground.inputs import Inputs
@@ -178,4 +179,5 @@ class Grounder:
                 numbers = Evaluator([], measure=[node]).numbers({})[node]
                 if np.isnan(numbers[0]).any():
                     continue  # Its requirements will name the row.
+                require_exact([node], {})
                 defined.value = Const(node.size, node.kind, node.place, *(n[0] for n in numbers))

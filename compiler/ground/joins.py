@@ -118,7 +118,7 @@ class Join:
             keys, queries, in_order = sides
             largest = arithmetic.magnitude(build.numbers(keys)).max(initial=0)
             slack = arithmetic.allowance(
-                2 * arithmetic.TOLERANCE, build.numbers(queries), (np.array(min(largest, 1e300)),)
+                2 * arithmetic.ROUNDING, build.numbers(queries), (np.array(min(largest, 1e300)),)
             )
             if test.op == "eq" or (test.op in ("lt", "le")) == in_order:
                 ends = np.minimum(

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from iotplan.compiler.ir import segments
-from iotplan.compiler.ir.arithmetic import TOLERANCE
+from iotplan.compiler.ir.arithmetic import ROUNDING
 from iotplan.compiler.ir.nodes import Floats, Ints
 
 Keys = Floats | Ints
@@ -47,7 +47,7 @@ class _Axis:
             inexact = np.flatnonzero(nearest != queries)
             found, asked = nearest[inexact], queries[inexact]
             # Two whole numbers that differ are never forgiven.
-            close = np.abs(found - asked) <= TOLERANCE * np.maximum(np.abs(found), self._scale)
+            close = np.abs(found - asked) <= 4 * ROUNDING * np.maximum(np.abs(found), self._scale)
             codes[inexact[~close | (self.whole & (asked == np.rint(asked)))]] = -1
         return codes
 

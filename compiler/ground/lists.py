@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from iotplan.compiler.evaluate import exactness
 from iotplan.compiler.ground.frame import Frame
 from iotplan.compiler.ground.keys import KeyTable, distinct_rows
 from iotplan.compiler.ground.loops import expand
@@ -131,6 +132,10 @@ def _aggregate(grounder: Grounder, expr: model.Aggregate, frame: Frame) -> Groun
     items, offsets = lists.laid_out(place)
     reduction = {"count": "sum", "mean": "sum", "all_different": "distinct"}.get(op, op)
     result = build.reduce(reduction, as_node(items), offsets, place)
+    if isinstance(items, Const) and items.kind == "int" and reduction in exactness.ARITHMETIC:
+        at = exactness.first_inexact_total(reduction, items.values, offsets)
+        if at is not None:
+            raise frame.fail(at, exactness.MESSAGE, place, exactness.CURE)
     if op == "mean":
         result = build.apply("div", result, build.apply("max", length, 1))
     return defined(result, frame, place)

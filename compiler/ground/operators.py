@@ -7,8 +7,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from iotplan.compiler.evaluate import exactness
 from iotplan.compiler.ground.frame import Frame
-from iotplan.compiler.ir import build
+from iotplan.compiler.ir import arithmetic, build
 from iotplan.compiler.ir.nodes import Const, Node
 from iotplan.compiler.ir.operations import OPERATIONS
 from iotplan.dsl.errors import Place
@@ -17,6 +18,7 @@ from iotplan.dsl.errors import Place
 def operate(name: str, args: Sequence[Node], frame: Frame, place: Place) -> Node:
     _require_domain(name, args, frame, place)
     result = _lower(name, args, place)
+    _require_exact(name, args, result, frame)
     return defined(result, frame, place) if result.kind != "bool" else result
 
 
@@ -25,6 +27,13 @@ def defined(result: Node, frame: Frame, place: Place) -> Node:
     if isinstance(result, Const) and np.isnan(result.values).any():
         raise frame.fail(int(np.isnan(result.values).argmax()), "this is not a number", place)
     return result
+
+
+def _require_exact(name: str, args: Sequence[Node], result: Node, frame: Frame) -> None:
+    if isinstance(result, Const) and result.kind == "int" and name in exactness.ARITHMETIC:
+        operands = [arg.values for arg in args if isinstance(arg, Const)]
+        if (at := exactness.first_inexact(name, operands, result.values)) is not None:
+            raise frame.fail(at, exactness.MESSAGE, result.place, exactness.CURE)
 
 
 def _lower(name: str, args: Sequence[Node], place: Place) -> Node:
@@ -46,7 +55,12 @@ def _lower(name: str, args: Sequence[Node], place: Place) -> Node:
         case "round":
             return a if a.whole else op("floor", op("add", a, 0.5))
         case "log2" | "log10" if isinstance(a, Const):
-            return build.constant(getattr(np, name)(a.values), "real", place)
+            values = getattr(np, name)(a.values)
+            inherited = arithmetic.magnitude(build.numbers(a)) / a.values
+            rough = (inherited > 4 * np.abs(values)).any()
+            return Const(
+                a.size, "real", place, values, inherited + np.abs(values) if rough else None
+            )
         case "log2" | "log10":
             return op("div", op("log", a), math.log(int(name[3:])))
     return op(name, *args)

@@ -1,8 +1,14 @@
-"""What each operation means on numbers, and what it forgives.
+"""What each operation means on numbers, and the one rule for what it forgives.
 
-Whole numbers compare exactly. Other comparisons forgive a share of the largest term on either side,
-so a number travels with its *magnitude*: the largest term of the sum that it would be if multiplied
-out. `Numbers` is the values, followed by their magnitudes where something will need them.
+Whole numbers compare exactly. Any other comparison forgives what the rounding of floats may have
+done to its operands, and no more, so the origin of time or place does not matter. To know how much
+that is, a number travels with its *magnitude*: it is off by at most `ROUNDING` times that. A number
+from the data is its own magnitude, and each operation passes on those of its operands, as in a
+running error analysis. `Numbers` is the values, followed by their magnitudes where something will
+need them.
+
+No solver can land exactly on a curve, so a curved function of continuous decisions counts as known
+only to `CURVE_TOLERANCE` of its own value.
 """
 
 from __future__ import annotations
@@ -15,13 +21,27 @@ from iotplan.compiler.ir import segments
 from iotplan.compiler.ir.nodes import Floats, Ints, Node
 from iotplan.compiler.ir.operations import OPERATIONS
 
-TOLERANCE = 1e-9
-CONTINUOUS_TOLERANCE = 1e-6
+ROUNDING = 2.0**-48
+"""Sixteen units in the last place: room for reading a number, its unit and a few products."""
+CURVE_TOLERANCE = 1e-8
+EXACT_FLOATS = 2.0**53
+"""Up to here, a float holds every whole number."""
+
+# These are no part of the language. They are margins for code that must err on one side.
 NOISE = 2e-13
-"""The share of a number that may be the rounding of floats."""
+"""The share of a weight or a bound that may be rounding, where no magnitude is kept."""
+TOLERANCE = 1e-9
+"""A share that is safely more than rounding, for a bound that must rule out no plan."""
+CONTINUOUS_TOLERANCE = 1e-6
+"""The share by which a solver's value of a continuous decision may be off."""
+
+OWN_ROUNDING = 2.0**-52 / ROUNDING
+"""The share of its result that one operation adds to the magnitude."""
 
 FORGIVING = frozenset({"distinct", *(op.name for op in OPERATIONS.values() if op.tolerant)})
 KEEPS_TERMS = frozenset({"sum", *(op.name for op in OPERATIONS.values() if op.keeps_terms)})
+
+_POWERS_OF_TEN = np.array([float(10**n) for n in range(100)])
 
 Numbers = tuple[Floats, ...]
 
@@ -37,12 +57,15 @@ PAIRWISE = {"sum": "add", "min": "min", "max": "max", "any": "or", "all": "and"}
 
 
 def tolerance(op: str, operands: Sequence[Node]) -> float:
-    """The share of the largest term that this operation forgives."""
-    if op not in FORGIVING or all(operand.whole for operand in operands):
+    """For a comparison, `floor` or `mod`, the share of the magnitude that it forgives. For any
+    other operation, the share of its result that is in doubt beyond rounding."""
+    if op in FORGIVING:
+        return 0.0 if all(operand.whole for operand in operands) else ROUNDING
+    if op not in ("mul", "div") and not (op in OPERATIONS and OPERATIONS[op].curved):
         return 0.0
-    if op in ("eq", "le") and any(operand.continuous for operand in operands):
-        return CONTINUOUS_TOLERANCE
-    return TOLERANCE
+    smooth = [not operand.whole and operand.continuous for operand in operands]
+    curved = all(smooth) if op == "mul" else smooth[1] if op == "div" else any(smooth)
+    return CURVE_TOLERANCE if curved else 0.0
 
 
 def magnitude(numbers: Numbers) -> Floats:
@@ -60,11 +83,16 @@ def allowance(share: float, *operands: Numbers) -> Floats:
 def apply(op: str, operands: Sequence[Numbers], share: float, measured: bool) -> Numbers:
     """Callers silence NumPy's warnings: what is undefined comes out as NaN or an infinity."""
     if op in FORGIVING:
-        return (_forgiving(op, operands, share),)
+        result = _forgiving(op, operands, share)
+        if op == "mod" and measured and share:
+            exact = (operands[0][0] == np.rint(operands[0][0])) & (result == np.rint(result))
+            return result, np.where(exact, np.abs(result), 2 * magnitude(operands[0]))
+        return (result,)
     result = OPERATIONS[op].value(*[operand[0] for operand in operands])
-    if measured and op in KEEPS_TERMS:
-        return result, _largest_term(op, operands, result)
-    return (result,)
+    if not measured or OPERATIONS[op].result == "truth":
+        return (result,)
+    carried = _carried(op, operands, result)
+    return result, carried + share / ROUNDING * np.abs(result) if share else carried
 
 
 def reduce(op: str, items: Numbers, offsets: Ints, share: float, measured: bool) -> Numbers:
@@ -74,10 +102,28 @@ def reduce(op: str, items: Numbers, offsets: Ints, share: float, measured: bool)
     result = segments.fold(operation, items[0], offsets, empty)
     if not measured or op not in KEEPS_TERMS:
         return (result,)
-    terms = magnitude(items)
-    if op != "sum":
-        terms = np.where(items[0] == result[..., segments.owners(offsets)], terms, 0.0)
-    return result, segments.fold(np.maximum, terms, offsets, 0.0)
+    if op == "sum":
+        return result, segments.fold(np.add, magnitude(items), offsets, 0.0)
+    picked = items[0] == result[..., segments.owners(offsets)]
+    return result, segments.fold(np.maximum, np.where(picked, magnitude(items), 0.0), offsets, 0.0)
+
+
+def shortest(values: Floats, magnitudes: Floats, cancelled: float = 1000) -> Floats:
+    """Where large terms cancelled, the short decimal that they stand for, if one is within their
+    last bits. So 1700000000.3 - 1700000000.1 is 0.2, as it would be with another origin.
+
+    Values are left alone unless their magnitudes are `cancelled` times as large.
+    """
+    with np.errstate(all="ignore"):
+        at = (magnitudes > cancelled * np.abs(values)) & (values != np.rint(values))
+        if not at.any():
+            return values
+        rough, noise = values[at], magnitudes[at] * (ROUNDING / 8)
+        shift = _POWERS_OF_TEN[np.clip(-np.log10(8 * noise), 0, 99).astype(np.int64)]
+        short = np.rint(rough * shift) / shift + 0.0
+        tidy = values.copy()
+        tidy[at] = np.where((np.abs(short - rough) <= noise) & (noise < 0.1), short, rough)
+    return tidy
 
 
 def _forgiving(op: str, operands: Sequence[Numbers], share: float) -> Floats:
@@ -103,20 +149,43 @@ def _floor(values: Floats, slack: Floats) -> Floats:
     return np.where(np.abs(values - nearest) <= slack, nearest, np.floor(values))
 
 
-def _largest_term(op: str, operands: Sequence[Numbers], result: Floats) -> Floats:
+def _carried(op: str, operands: Sequence[Numbers], result: Floats) -> Floats:
+    """The magnitude of a result. `tape.py` repeats the commonest of these rules for speed.
+
+    It takes the larger of what two operands pass on. Their sum would count one error twice in
+    `x + 0.3 * (target - x)`, and so grow without limit along a recurrence that in truth settles.
+    """
     if op == "if":
         return np.where(operands[0][0] != 0, magnitude(operands[1]), magnitude(operands[2]))
+    a, b = operands[0][0], operands[-1][0]
     first = magnitude(operands[0])
     if op in ("neg", "abs"):
         return first
-    if op == "div":
-        return np.asarray(first / np.abs(operands[1][0]))
+    if op == "log":
+        return np.asarray(first / np.abs(a) + np.abs(result))
+    if op not in KEEPS_TERMS and op != "hypot":
+        return _by_nudging(op, operands, result)
     second = magnitude(operands[1])
+    if op in ("min", "max"):
+        return np.where(result == a, first, second)
+    size = np.abs(result)
     if op == "mul":
-        return first * second
-    if op in ("add", "sub"):
-        return np.maximum(first, second)
-    return np.where(result == operands[0][0], first, second)
+        return np.asarray(np.maximum(first * np.abs(b), second * np.abs(a)) + OWN_ROUNDING * size)
+    if op == "div":
+        inherited = np.where(np.isinf(b), 0.0, np.maximum(first, second * size) / np.abs(b))
+        return np.asarray(inherited + OWN_ROUNDING * size)
+    return np.asarray(np.maximum(first, second) + OWN_ROUNDING * size)
+
+
+def _by_nudging(op: str, operands: Sequence[Numbers], result: Floats) -> Floats:
+    """How far the result moves when each operand is off by all that it may be."""
+    total = np.abs(result)
+    for position, operand in enumerate(operands):
+        nudged = [other[0] for other in operands]
+        nudged[position] = operand[0] + ROUNDING * magnitude(operand)
+        moved = np.abs(OPERATIONS[op].value(*nudged) - result)
+        total = total + np.where(moved < np.inf, moved, 0.0) / ROUNDING
+    return np.asarray(total)
 
 
 def _distinct(items: Numbers, offsets: Ints, share: float) -> Floats:

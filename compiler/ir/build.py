@@ -24,6 +24,11 @@ from iotplan.compiler.ir.nodes import (
 from iotplan.compiler.ir.operations import OPERATIONS
 from iotplan.dsl.errors import Place
 
+_CANCELLING = frozenset({"add", "sub", "mod"})
+# Counts of nanoseconds or bytes get so large that rounding would forgive a whole one.
+_OF_COUNTS = _CANCELLING | {"div", "floor", "le", "eq"}
+_LARGE = 0.01 / arithmetic.ROUNDING
+
 
 def constant(values: Any, kind: Kind, place: Place) -> Const:
     array = np.asarray(values, dtype=np.float64)
@@ -63,14 +68,18 @@ def apply(op: str, *operands: Node | float, place: Place | None = None) -> Node:
     constants = [arg for arg in args if isinstance(arg, Const)]
     if len(constants) < len(args):
         return _simplify(op, args, kind) or Apply(model.size, kind, place, op, args)
-    alike = all(uniform(arg) is not None for arg in args)
-    inputs = [(arg.values[:1],) if alike else numbers(arg) for arg in constants]
-    measured = kind == "real" and (op in ("add", "sub") or any(len(n) > 1 for n in inputs))
+    # An operand that is the same in every instance is worked on once.
+    inputs = [tuple(c[:1] for c in numbers(a)) if _is_alike(a) else numbers(a) for a in constants]
+    share = arithmetic.tolerance(op, args)
     with np.errstate(all="ignore"):
-        result = arithmetic.apply(op, inputs, arithmetic.tolerance(op, args), measured)
-    if alike:
-        result = tuple(_repeated(channel, model.size) for channel in result)
-    return _folded(result, kind, place)
+        exact = (kind == "real" or share > 0) and op in _OF_COUNTS and _are_large(inputs)
+        inputs = [*map(_exact_if_whole, inputs)] if exact else inputs
+        amplifies = op in _CANCELLING or OPERATIONS[op].curved
+        measured = kind == "real" and (amplifies or any(len(n) > 1 for n in inputs))
+        result = arithmetic.apply(op, inputs, share, measured)
+    result = result if exact else _worth_keeping(result, op in _CANCELLING)
+    full = (c if len(c) == model.size else _repeated(c, model.size) for c in result)
+    return Const(model.size, kind, place, *full)
 
 
 def gather(source: Node, index: Ints) -> Node:
@@ -84,7 +93,8 @@ def gather(source: Node, index: Ints) -> Node:
     if size == source.size and index[0] == 0 and np.array_equal(index, np.arange(size)):
         return source
     if isinstance(source, Const):
-        return Const(size, source.kind, source.place, *(c[index] for c in numbers(source)))
+        taken = (_repeated(c[:1], size) if _is_alike(source) else c[index] for c in numbers(source))
+        return Const(size, source.kind, source.place, *taken)
     if isinstance(source, Concat):
         part = int(np.searchsorted(source.offsets, index.min(), side="right")) - 1
         if index.max() < source.offsets[part + 1]:
@@ -124,7 +134,7 @@ def reduce(op: str, source: Node, offsets: Ints, place: Place | None = None) -> 
         share = arithmetic.tolerance(op, (source,))
         with np.errstate(all="ignore"):
             result = arithmetic.reduce(op, numbers(source), offsets, share, kind == "real")
-        return _folded(result, kind, place)
+        return Const(size, kind, place, *_worth_keeping(result, op == "sum"))
     if op != "distinct" and size == source.size and (np.diff(offsets) == 1).all():
         return source
     return Reduce(size, kind, place, op, source, offsets)
@@ -166,10 +176,27 @@ def _repeated(one: Floats, size: int) -> Floats:
     return view
 
 
-def _folded(result: Numbers, kind: Kind, place: Place) -> Const:
-    """Keeps a magnitude only where terms cancelled, for only there does it say more."""
-    cancelled = len(result) > 1 and bool((result[1] > np.abs(result[0])).any())
-    return Const(len(result[0]), kind, place, result[0], result[1] if cancelled else None)
+def _is_alike(node: Const) -> bool:
+    """Whether it is stored as one number for all instances."""
+    return node.size == 1 or (node.size > 1 and not any(c.strides[0] for c in numbers(node)))
+
+
+def _are_large(operands: Sequence[Numbers]) -> bool:
+    ends = (end for own in operands for end in (own[0].max(initial=0), -own[0].min(initial=0)))
+    return any(_LARGE < end < np.inf for end in ends)
+
+
+def _exact_if_whole(operand: Numbers) -> Numbers:
+    values, sizes = operand[0], np.abs(operand[0])
+    whole = (values == np.rint(values)) & (sizes <= arithmetic.EXACT_FLOATS)
+    return operand if len(operand) > 1 else (values, np.where(whole, 0.0, sizes))
+
+
+def _worth_keeping(result: Numbers, cancels: bool) -> Numbers:
+    """Drops magnitudes that say little more than the values do: `ROUNDING` has room for those."""
+    if len(result) == 1 or not (result[1] > 4 * np.abs(result[0])).any():
+        return result[:1]
+    return (arithmetic.shortest(result[0], result[1]), result[1]) if cancels else result
 
 
 def _kind_of_number(value: float) -> Kind:

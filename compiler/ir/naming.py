@@ -137,6 +137,12 @@ def without_noise(values: Floats, kind: Type) -> Floats:
     return np.where(np.abs(digits) <= 22, rounded, values) + 0.0
 
 
+def spelt(value: float) -> str:
+    """Twelve digits, unless the number is a longer decimal, such as a Unix time in milliseconds."""
+    longer = f"{value:.14g}"
+    return longer if abs(value) >= 1e6 and float(longer) == value else f"{value:.12g}"
+
+
 def _positions(values: Floats, count: int) -> list[int]:
     return list(np.where((values >= 0) & (values < count), values, -1).astype(np.int64).tolist())
 
@@ -144,5 +150,5 @@ def _positions(values: Floats, count: int) -> list[int]:
 def _label(value: Any, kind: Type, before_unit: str | None) -> str:
     if isinstance(value, bool):
         return str(value).lower()
-    text = f"{value:.12g}" if isinstance(value, float) else str(value)
+    text = spelt(value) if isinstance(value, float) else str(value)
     return f"{text}{before_unit}{kind.unit.text}" if before_unit and kind.unit.text else text

@@ -75,7 +75,7 @@ class Const(Node):
     values: Floats
     """Perhaps a read-only view of one number."""
     magnitude: Floats | None = None
-    """The largest term that went into each value, if not the value itself."""
+    """What the rounding of each value is a share of, if not of the value. See `arithmetic`."""
 
 
 @dataclass(eq=False, repr=False)

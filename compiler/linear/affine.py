@@ -28,7 +28,7 @@ class Affine:
     weights: Floats
     constant: Floats
     magnitude: Floats
-    """The largest term that went into each constant."""
+    """The sizes of the terms that went into each constant, added up."""
 
     @staticmethod
     def of_constants(values: NDArray[Any], magnitude: Floats | None = None) -> Affine:
@@ -130,10 +130,10 @@ class Affine:
 
     def __add__(self, other: Affine | Numbers) -> Affine:
         if not isinstance(other, Affine):
-            magnitude = np.maximum(self.magnitude, np.abs(other), dtype=np.float64)
+            magnitude = self.magnitude + np.abs(other)
             return replace(self, constant=self.constant + other, magnitude=magnitude)
         constant = self.constant + other.constant
-        magnitude = np.maximum(self.magnitude, other.magnitude)
+        magnitude = self.magnitude + other.magnitude
         if not len(self.columns) or not len(other.columns):
             filled = self if len(self.columns) else other
             return replace(filled, constant=constant, magnitude=magnitude)
@@ -167,7 +167,7 @@ class Affine:
     def sums(self, offsets: Ints) -> Affine:
         """Add up the forms of each segment."""
         constant = segments.fold(np.add, self.constant, offsets, 0.0)
-        magnitude = segments.fold(np.maximum, self.magnitude, offsets, 0.0)
+        magnitude = segments.fold(np.add, self.magnitude, offsets, 0.0)
         return Affine(self.offsets[offsets], self.columns, self.weights, constant, magnitude)
 
     def merged(self) -> Affine:
@@ -205,7 +205,7 @@ class Affine:
         """The forms that are left when some columns have these values."""
         gone = fixed[self.columns]
         terms = np.where(gone, self.weights * values[self.columns], 0.0)
-        known = Affine.of_constants(self.total(terms), self.largest(np.abs(terms)))
+        known = Affine.of_constants(self.total(terms), self.total(np.abs(terms)))
         return self.keep_terms(~gone) + known
 
 

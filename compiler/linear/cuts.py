@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from iotplan.compiler.ir.arithmetic import NOISE
+from iotplan.compiler.ir.arithmetic import ROUNDING
 from iotplan.compiler.ir.nodes import Floats, Ints
 from iotplan.compiler.linear.affine import Affine
 from iotplan.compiler.linear.builder import Builder, Scope
@@ -54,10 +54,8 @@ def _failing_columns(program: Program, values: Floats, most: int = 50) -> list[I
     values = np.where(whole, np.rint(values), values)
     for rows in (side for block in program.rows for side in block.sides()):
         forms: Affine = rows.forms
-        terms = np.maximum(
-            forms.largest(np.abs(forms.weights * values[forms.columns])), forms.magnitude
-        )
-        noise = 0.0 if rows.exact else NOISE * terms
+        terms = forms.total(np.abs(forms.weights * values[forms.columns])) + forms.magnitude
+        noise = 0.0 if rows.exact else ROUNDING * terms
         fails = forms.at(values) >= -noise if rows.relation == "<" else forms.at(values) > noise
         for row in np.flatnonzero(fails & rows.active(values) & forms.only(whole))[:most].tolist():
             parts = [forms] if rows.unless is None else [forms, rows.unless]

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from iotplan.compiler.evaluate.intervals import Interval
-from iotplan.compiler.ir import arithmetic, segments
+from iotplan.compiler.ir import segments
 from iotplan.compiler.ir.arithmetic import NOISE
 from iotplan.compiler.ir.nodes import Apply, Call, Carry, Const, Floats, Ints, Lookup, Node, Reduce
 from iotplan.compiler.ir.operations import OPERATIONS
@@ -19,6 +19,7 @@ from iotplan.compiler.linear.affine import Affine
 from iotplan.compiler.linear.builder import Scope, require_finite
 from iotplan.compiler.linear.polarity import Need
 from iotplan.compiler.linear.program import Origin
+from iotplan.compiler.linear.rounding import share_of
 from iotplan.dsl.errors import Refusal
 
 if TYPE_CHECKING:
@@ -185,8 +186,7 @@ def _above_tangents(low: Lowering, y: Affine, x: Affine, within: Interval, scope
 
 def _floor(low: Lowering, node: Apply, at: Ints, y: Affine, need: Need, scope: Scope) -> None:
     """y <= x < y + 1."""
-    share = arithmetic.tolerance(node.op, node.args)
-    share = 5 * NOISE if node.continuous else share
+    share = 5 * NOISE if node.continuous else share_of(node)
     if Need.UNDER in need:
         low.builder.add_rows(y - low.value(node.args[0], at, Need.UNDER), "<=", scope, share=share)
     if Need.OVER in need:

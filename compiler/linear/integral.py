@@ -12,9 +12,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from iotplan.compiler.analysis.common_steps import EXACT_FLOATS, common_steps
+from iotplan.compiler.analysis.common_steps import common_steps
 from iotplan.compiler.ir import segments
-from iotplan.compiler.ir.arithmetic import NOISE
+from iotplan.compiler.ir.arithmetic import EXACT_FLOATS, NOISE, ROUNDING
 from iotplan.compiler.ir.nodes import Decision, Floats, Mask
 from iotplan.compiler.ir.problem import Problem
 from iotplan.compiler.linear.affine import Affine
@@ -89,7 +89,7 @@ def _over(forms: Affine, columns: Columns, steps: Floats, fine: Mask) -> Affine:
 def _whole_rows(rows: Rows, columns: Columns, steps: Floats, fine: Mask) -> Rows:
     forms = _over(rows.forms, columns, steps, fine)
     forms = _rounded_down(forms * _scales(forms, columns, fine, SAFE_WEIGHTS / 2), columns, fine)
-    noise = NOISE * forms.magnitude
+    noise = 2 * ROUNDING * forms.magnitude
     limit = (
         np.ceil(-forms.constant) - 1 if rows.relation == "<" else np.floor(noise - forms.constant)
     )

@@ -11,14 +11,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from iotplan.compiler.ir import arithmetic, build, segments
+from iotplan.compiler.ir import build, segments
 from iotplan.compiler.ir.nodes import Apply, Concat, Const, Decision, Gather, Ints, Node, Reduce
 from iotplan.compiler.linear.affine import Affine, runs
 from iotplan.compiler.linear.builder import Scope
 from iotplan.compiler.linear.colouring import differ_by_value
 from iotplan.compiler.linear.polarity import Need
 from iotplan.compiler.linear.program import Origin, Relation
-from iotplan.compiler.linear.rounding import in_steps
+from iotplan.compiler.linear.rounding import in_steps, share_of
 
 if TYPE_CHECKING:
     from iotplan.compiler.linear.lowering import Lowering
@@ -127,7 +127,7 @@ def _shared_literals(low: Lowering, node: Apply, at: Ints, need: Need) -> tuple[
     shared, rest = np.flatnonzero(simple), np.flatnonzero(~simple)
     forms = forms.take(shared)
     relation: Relation = "<=" if node.op == "le" else "=="
-    share = arithmetic.tolerance(node.op, node.args)
+    share = share_of(node)
     unit = in_steps(forms, np.abs(forms.weights), relation, share, known)
     rising = forms.weights > 0
     level = np.where(rising, -unit.constant, unit.constant)
@@ -172,7 +172,7 @@ def _difference(low: Lowering, node: Apply, at: Ints, need: Need) -> Affine:
 
 
 def _compare(low: Lowering, node: Apply, at: Ints, truth: bool, scope: Scope) -> None:
-    share, add = arithmetic.tolerance(node.op, node.args), low.builder.add_rows
+    share, add = share_of(node), low.builder.add_rows
     if node.op == "eq" and not truth:
         _differ(low, node, at, scope)
         return
@@ -206,7 +206,7 @@ def _differ(low: Lowering, node: Apply, at: Ints, scope: Scope) -> None:
     open_, known = np.flatnonzero(either), np.flatnonzero(~either)
     chosen = low.builder.add_binaries(Origin("above", node.place), len(open_))
     above = Affine.weave([(open_, chosen), (known, Affine.of_constants(1.0 * (most[known] > 0)))])
-    share = arithmetic.tolerance(node.op, node.args)
+    share = share_of(node)
     low.builder.add_rows(forms, "<", scope.excused_by(above), share=share, most=most)
     low.builder.add_rows(
         -forms, "<", scope.excused_by(above.complement()), share=share, most=-least

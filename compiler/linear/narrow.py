@@ -10,6 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from iotplan.compiler.evaluate.intervals import Box, bounds
 from iotplan.compiler.ir.nodes import Apply, Decision, Floats, Lookup, Node, Reduce, walk
 from iotplan.compiler.ir.problem import Problem
 from iotplan.compiler.ir.rewrite import rewrite
@@ -19,6 +20,7 @@ from iotplan.compiler.passes.tabulate import is_nonlinear
 from iotplan.dsl.errors import Refusal
 
 _WIDE = 1000
+_SMALL = 200_000
 _USES_BOUNDS = frozenset({"if", "min", "max", "abs", "or", "any", "not", "distinct"})
 
 
@@ -27,24 +29,43 @@ def narrow(problem: Problem, *, always: bool = False) -> Problem:
     wide = [node for node in problem.nodes if isinstance(node, Decision) and _is_wide(node)]
     if not wide or not (always or any(map(_uses_bounds, problem.nodes))):
         return problem
+    implied = _implied(problem)
+    narrowed: dict[Node, Decision] = {}
+    for old in wide:
+        if old.name in implied:
+            least, most = implied[old.name]
+            if not old.whole:
+                least, most = _rounded_outward(least, most)
+            least, most = np.maximum(least, old.lower), np.minimum(most, old.upper)
+            narrowed[old] = replace(old, lower=least, upper=most)
+    if not narrowed:
+        return problem
+    decisions = [narrowed.get(decision, decision) for decision in problem.decisions]
+    return rewrite(problem, lambda old, new: narrowed.get(old, new), decisions)
+
+
+def simple_bound(problem: Problem) -> float:
+    """The best that the objective could be by intervals, within what the constraints imply."""
+    objective = problem.objectives[0]
+    small = sum(node.size for node in problem.nodes) <= _SMALL
+    within = bounds(objective.node, _implied(problem) if small else None)
+    return float((within.lower if objective.sign > 0 else within.upper)[0])
+
+
+def _implied(problem: Problem) -> Box:
     linear = [c for c in problem.constraints if not any(map(_is_costly, walk([c.node])))]
     try:
         program = Lowering(replace(problem, constraints=linear, objectives=[])).program()
     except Refusal:
-        return problem
+        return {}
     lower, upper = implied_bounds(program)
     if (lower > upper).any():
-        return problem
-    narrowed: dict[Node, Decision] = {}
-    for group in program.columns.groups:
-        if (old := group.decision) is not None and old in wide:
-            least, most = lower[group.span], upper[group.span]
-            if not old.whole:
-                least, most = -_round_up(-least) * group.unit, _round_up(most) * group.unit
-            least, most = np.maximum(least, old.lower), np.minimum(most, old.upper)
-            narrowed[old] = replace(old, lower=least, upper=most)
-    decisions = [narrowed.get(decision, decision) for decision in problem.decisions]
-    return rewrite(problem, lambda old, new: narrowed.get(old, new), decisions)
+        return {}
+    return {
+        group.decision.name: (lower[group.span] * group.unit, upper[group.span] * group.unit)
+        for group in program.columns.groups
+        if group.decision
+    }
 
 
 def _is_wide(decision: Decision) -> bool:
@@ -65,8 +86,12 @@ def _uses_bounds(node: Node) -> bool:
     )
 
 
-def _round_up(values: Floats) -> Floats:
-    """To three digits, which keeps exact arithmetic short."""
-    plain = np.isfinite(values) & (values != 0)
-    digit = 10 ** (np.floor(np.log10(np.abs(np.where(plain, values, 1.0)))) - 2)
-    return np.asarray(np.ceil(values / digit) * digit)
+def _rounded_outward(least: Floats, most: Floats) -> tuple[Floats, Floats]:
+    """To three digits of each end, or of the range between them, to keep exact arithmetic short."""
+    width = np.maximum(most - least, 1e-9 * np.abs(least))
+    ends = []
+    for values in (-least, most):
+        size = np.minimum(np.abs(values), width)
+        digit = 10 ** (np.floor(np.log10(np.where((size > 0) & (size < np.inf), size, 1.0))) - 2)
+        ends.append(np.ceil(values / digit) * digit)
+    return -ends[0], ends[1]

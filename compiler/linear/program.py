@@ -16,7 +16,7 @@ from typing import Literal
 import numpy as np
 
 from iotplan.compiler.ir import segments
-from iotplan.compiler.ir.arithmetic import TOLERANCE
+from iotplan.compiler.ir.arithmetic import ROUNDING, TOLERANCE
 from iotplan.compiler.ir.naming import Index
 from iotplan.compiler.ir.nodes import Decision, Floats, Ints, Mask, Point
 from iotplan.compiler.ir.problem import Problem
@@ -97,7 +97,7 @@ class Rows:
     exact: bool = False
     """Columns, weights and constants are all whole."""
     share: float = 0.0
-    """What the comparison behind these rows forgives."""
+    """How generous rounding is to its terms, which also tells what kind of comparison it states."""
     audience: Audience = "all"
     defines: Ints | None = None
     """The column that each equation gives a value, whatever its other columns are."""
@@ -185,8 +185,9 @@ class Program:
                 continue
             terms = forms.largest(np.abs(forms.weights * values[forms.columns]))
             least = segments.fold(np.minimum, np.abs(forms.weights), forms.offsets, 0.0)
-            largest = np.maximum(terms, forms.magnitude)
+            largest = np.maximum(terms, np.abs(forms.constant))
             room = share * np.where(largest > 0, largest, least * (not rounded))
+            room += 8 * ROUNDING * forms.magnitude
             blocks.append(replace(rows.shifted(room), relation="<="))
         return replace(self, rows=tuple(blocks))
 

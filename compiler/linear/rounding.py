@@ -7,6 +7,9 @@ A row over whole columns whose weights share a step g is divided by it, and its 
 
 where -c / g first moves to the nearest whole number if the comparison forgives as much. Any other
 row over finite decisions is loosened by the most that it may forgive.
+
+A form knows the magnitude of its constant, but not those of its weights, so the terms with columns
+get a generous share instead. That can only let in a solution which the check then turns down.
 """
 
 from __future__ import annotations
@@ -17,13 +20,20 @@ from dataclasses import replace
 import numpy as np
 
 from iotplan.compiler.analysis.common_steps import common_steps
-from iotplan.compiler.ir.arithmetic import TOLERANCE
-from iotplan.compiler.ir.nodes import Floats
+from iotplan.compiler.ir.arithmetic import CONTINUOUS_TOLERANCE, ROUNDING, TOLERANCE, shortest
+from iotplan.compiler.ir.nodes import Apply, Floats
 from iotplan.compiler.linear.affine import Affine
 from iotplan.compiler.linear.program import Columns, Relation, Rows
 
 # Forgiveness is there for the noise of floats: a huge bound on a column is no reason for more.
 _COUNTED_REACH = 1e4
+
+
+def share_of(node: Apply) -> float:
+    """The `share` of the rows that state this comparison or `floor`."""
+    if all(arg.whole for arg in node.args):
+        return 0.0
+    return CONTINUOUS_TOLERANCE if node.continuous else TOLERANCE
 
 
 def settle(rows: Rows, columns: Columns) -> Iterator[Rows]:
@@ -37,14 +47,14 @@ def settle(rows: Rows, columns: Columns) -> Iterator[Rows]:
     if exact.all():
         return
     rest = rows.where(~exact)
-    rest = replace(rest, forms=replace(rest.forms, constant=_without_noise(rest.forms)))
+    rest = replace(rest, forms=without_noise(rest.forms))
     # A definition forgives only noise, which matters only to a column that must be whole.
     loose = whole[~exact] | (rows.share == TOLERANCE)
     loose &= rows.relation != "<" and 0 < rows.share <= TOLERANCE
     yield rest.where(~loose)
     if loose.any():
         rest = rest.where(loose)
-        slack = rows.share * _largest_term(rest.forms, columns)
+        slack = _forgiven(rest.forms, rows.share, columns)
         yield from (side.shifted(-slack) for side in rest.sides())
 
 
@@ -56,10 +66,11 @@ def in_steps(
     limit = -forms.constant / steps
     nearest, below = np.rint(limit), np.floor(limit)
     if relation == "<":
-        on_step = np.abs(limit - nearest) <= share * np.maximum(forms.magnitude / steps, 1)
+        noise = ROUNDING * np.maximum(forms.magnitude / steps, 1)
+        on_step = np.abs(limit - nearest) <= (noise if share else 0.0)
         limit = np.where(on_step, nearest - 1, below)
     else:
-        slack = share * _largest_term(forms, columns) / steps if share else 0.0
+        slack = _forgiven(forms, share, columns) / steps if share else 0.0
         on_step = np.abs(limit - nearest) <= slack
         limit = np.where(on_step, nearest, below)
     weights = np.rint(forms.weights / forms.spread(steps))
@@ -84,6 +95,10 @@ def _exact(rows: Rows, steps: Floats, columns: Columns) -> Rows:
     return replace(rows, forms=forms, relation=relation, most=most, least=least, exact=True)
 
 
+def _forgiven(forms: Affine, share: float, columns: Columns) -> Floats:
+    return share * _largest_term(forms, columns) + 2 * ROUNDING * forms.magnitude
+
+
 def _largest_term(forms: Affine, columns: Columns) -> Floats:
     """Where a form is near zero, no term is larger than all those of the other sign together."""
     lower, upper = (
@@ -91,17 +106,13 @@ def _largest_term(forms: Affine, columns: Columns) -> Floats:
         for bound in (columns.lower, columns.upper)
     )
     up, down = np.maximum(np.maximum(lower, upper), 0), np.maximum(-np.minimum(lower, upper), 0)
-    largest = forms.magnitude
+    largest = np.zeros(len(forms))
     for side, other in ((up, down), (down, up)):
         balanced = np.minimum(forms.largest(side), forms.total(other) + np.abs(forms.constant))
         largest = np.maximum(largest, balanced)
     return largest
 
 
-def _without_noise(forms: Affine) -> Floats:
+def without_noise(forms: Affine) -> Affine:
     """Constants whose terms cancelled are short decimals again: 0.1 + 0.2 - 0.3 is 0."""
-    digit = 10 ** (np.floor(np.log10(np.maximum(forms.magnitude, 1e-200))) - 11)
-    short = np.rint(forms.constant / digit) * digit
-    cancelled = np.abs(forms.constant) < forms.magnitude
-    noisy = np.abs(short - forms.constant) <= 2e-15 * forms.magnitude
-    return np.where(cancelled & noisy, short, forms.constant)
+    return replace(forms, constant=shortest(forms.constant, forms.magnitude, cancelled=2))

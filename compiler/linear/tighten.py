@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from iotplan.compiler.ir.arithmetic import NOISE
+from iotplan.compiler.ir.arithmetic import ROUNDING
 from iotplan.compiler.ir.nodes import Floats
 from iotplan.compiler.linear.affine import Affine
 from iotplan.compiler.linear.program import Program
@@ -47,7 +47,7 @@ def _limits(forms: Affine, lower: Floats, upper: Floats) -> Floats:
     terms = forms.least_terms(lower, upper)
     endless = np.isinf(terms)
     terms = np.where(endless, 0.0, terms)
-    noise = NOISE * (forms.total(np.abs(terms)) + forms.magnitude)
+    noise = 4 * ROUNDING * (forms.total(np.abs(terms)) + forms.magnitude)
     rest = forms.spread(forms.total(terms) + forms.constant - noise) - terms
     rest[forms.spread(forms.total(endless)) > endless] = -np.inf
     return -rest / forms.weights

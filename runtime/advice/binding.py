@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from iotplan.compiler.evaluate.evaluator import Evaluator
+from iotplan.compiler.evaluate.evaluator import Evaluator, Leeway
 from iotplan.compiler.ir import arithmetic, segments
 from iotplan.compiler.ir.nodes import Apply, Concat, Const, Gather, Mask, Node, Point, Reduce
 from iotplan.compiler.ir.problem import Problem
@@ -37,7 +37,8 @@ def _on_the_edge(problem: Problem, point: Point) -> dict[Node, Mask]:
     nodes = problem.nodes
     comparisons = [n for n in nodes if isinstance(n, Apply) and n.op in ("le", "eq")]
     compared = [arg for comparison in comparisons for arg in comparison.args]
-    known = Evaluator([node for node in nodes if node.kind == "bool"], compared).numbers(point)
+    evaluator = Evaluator([node for node in nodes if node.kind == "bool"], compared)
+    known, lenient = evaluator.numbers(point), evaluator.allowing(Leeway(_NEAR)).numbers(point)
     edge: dict[Node, Mask] = {}
     for node in (node for node in nodes if node.kind == "bool"):
         truth = known[node][0][0] != 0
@@ -47,8 +48,7 @@ def _on_the_edge(problem: Problem, point: Point) -> dict[Node, Mask]:
             case Apply(op="le" | "eq", args=(a, b)):
                 with np.errstate(invalid="ignore"):
                     gap = np.abs(known[a][0] - known[b][0])[0]
-                share = _NEAR if a.continuous or b.continuous else arithmetic.NOISE
-                slack = arithmetic.allowance(share, known[a], known[b])[0]
+                slack = arithmetic.allowance(arithmetic.ROUNDING, lenient[a], lenient[b])[0]
                 edge[node] = gap <= (1.0 * ~truth if a.whole and b.whole else slack)
             case Apply(op="if", args=(condition, a, b)):
                 taken = known[condition][0][0] != 0

@@ -71,7 +71,9 @@ class _Front:
 
     def undominated(self) -> list[Result]:
         costs = np.array([self._costs(plan) for plan in self.plans])
-        slack = 10 * CONTINUOUS_TOLERANCE * np.abs(costs).max(axis=0) * self.sampled
+        # A front that spans minutes of Unix time is not all one point.
+        sizes = np.minimum(np.abs(costs).max(axis=0), 1000 * np.ptp(costs, axis=0))
+        slack = 10 * CONTINUOUS_TOLERANCE * sizes * self.sampled
         kept: list[int] = []
         for number in np.lexsort(costs.T[::-1]).tolist():
             if not any((costs[other] <= costs[number] + slack).all() for other in kept):

@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from iotplan.compiler.evaluate.evaluator import evaluator_of
+from iotplan.compiler.evaluate.evaluator import Leeway, evaluator_of
 from iotplan.compiler.ir import arithmetic
 from iotplan.compiler.ir.naming import Index
 from iotplan.compiler.ir.nodes import Const, Decision, Floats, Ints, Mask, Point
@@ -39,19 +39,20 @@ class Verdict:
     violations: list[Violation]
     objectives: list[float]
     magnitudes: list[float]
-    """The largest term of each objective."""
+    """What the rounding of each objective is a share of."""
 
 
-def check(problem: Problem, point: Point) -> Verdict:
+def check(problem: Problem, point: Point, leeway: Leeway | None = None) -> Verdict:
+    """With a `leeway`, it says whether a plan that near to this one may pass."""
     violations = []
     for decision in problem.decisions:
-        outside = np.flatnonzero(~_within_domain(decision, point[decision.name]))
+        outside = np.flatnonzero(~_within_domain(decision, point[decision.name], leeway))
         if len(outside):
             field = problem.fields.get(decision.name)
             index = field.index if field else Index(problem.naming, decision.size)
             rule = "the value is in its domain"
             violations.append(Violation(decision.name, decision.place, index, outside, rule))
-    known = evaluator_of(problem).numbers(point)
+    known = evaluator_of(problem).allowing(leeway).numbers(point)
     for constraint in problem.constraints:
         violations += _violated(constraint, known[constraint.node][0][0])
     objectives = [known[objective.node] for objective in problem.objectives]
@@ -82,9 +83,11 @@ def _violated(constraint: Constraint, truth: Floats) -> list[Violation]:
     return [Violation.of(constraint, failing)] if len(failing) else []
 
 
-def _within_domain(decision: Decision, values: Floats) -> Mask:
-    slack = 0.0 if decision.whole else arithmetic.TOLERANCE * np.abs(values)
+def _within_domain(decision: Decision, values: Floats, leeway: Leeway | None) -> Mask:
     with np.errstate(invalid="ignore"):
+        slack = 0.0 if decision.whole else arithmetic.ROUNDING * np.abs(values)
+        if leeway and not decision.whole:
+            slack = slack + leeway.of(decision, values)
         inside = (values + slack >= decision.lower) & (values - slack <= decision.upper)
     inside &= np.isfinite(values)
     return inside & (values == np.rint(values)) if decision.whole else inside

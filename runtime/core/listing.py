@@ -12,8 +12,9 @@ import numpy as np
 from iotplan.compiler.evaluate.evaluator import Evaluator, evaluate
 from iotplan.compiler.ground.lists import as_written
 from iotplan.compiler.ir import build, segments
+from iotplan.compiler.ir.arithmetic import shortest
 from iotplan.compiler.ir.naming import Naming, Position, Rows
-from iotplan.compiler.ir.nodes import Floats, Ints, Mask, Node, Point
+from iotplan.compiler.ir.nodes import Const, Floats, Ints, Mask, Node, Point
 from iotplan.compiler.ir.problem import Field, Problem, Ragged
 from iotplan.dsl.model import Member, Range, Table, Type
 
@@ -160,9 +161,12 @@ def list_values(problem: Problem, point: Point, hidden: bool = False) -> Values:
     """With `hidden`, also the names that start with `_`."""
     naming = problem.naming
     fields = [f for path, f in problem.fields.items() if hidden or is_shown(path)]
-    known = Evaluator([_flattened(f)[0] for f in fields])(point)
+    measured = Evaluator([], measure=[_flattened(f)[0] for f in fields]).numbers(point)
+    known = {
+        node: own[0][0] if len(own) == 1 or isinstance(node, Const) else shortest(own[0], own[1])[0]
+        for node, own in measured.items()
+    }
     stepped = {_flattened(f)[0]: f.member.type for f in fields if _takes_real_steps(f.member)}
-    measured = Evaluator([], measure=list(stepped)).numbers(point)
     known |= {node: as_written(measured[node], kind)[0] for node, kind in stepped.items()}
     values = Values({}, {})
     for name, rows in problem.tables.items():

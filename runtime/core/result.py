@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from iotplan.compiler.ir.arithmetic import shortest
 from iotplan.compiler.ir.nodes import Point
 from iotplan.compiler.ir.problem import Problem
 from iotplan.dsl.model import REAL, Type
@@ -101,7 +102,12 @@ class Result:
     @cached_property
     def objectives(self) -> list[ObjectiveValue]:
         stated = self.problem.objectives
-        values = [] if self.point is None else check(self.problem, self.point).objectives
+        values, bounds = [], self.bounds
+        if self.point is not None:
+            verdict = check(self.problem, self.point)
+            values = shortest(np.array(verdict.objectives), np.array(verdict.magnitudes)).tolist()
+            found = zip(bounds, verdict.objectives, values, strict=False)
+            bounds = [tidy if bound == value else bound for bound, value, tidy in found]
 
         def shown(numbers: list[float], rank: int, kind: Type) -> float | None:
             if rank >= len(numbers) or not math.isfinite(numbers[rank]):
@@ -116,7 +122,7 @@ class Result:
                 objective.name,
                 objective.sense,
                 shown(values, rank, objective.type),
-                shown(self.bounds, rank, objective.type),
+                shown(bounds, rank, objective.type),
                 objective.type.unit.text,
             )
             for rank, objective in enumerate(stated)

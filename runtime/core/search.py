@@ -17,14 +17,18 @@ from typing import Any, Literal
 
 import numpy as np
 
-from iotplan.compiler.ir.arithmetic import CONTINUOUS_TOLERANCE, TOLERANCE
+from iotplan.compiler.ir.arithmetic import CONTINUOUS_TOLERANCE, ROUNDING
 from iotplan.compiler.ir.nodes import Point
 from iotplan.compiler.ir.problem import Problem, Reformulation
-from iotplan.runtime.core.check import check, contradictions
+from iotplan.compiler.linear.narrow import simple_bound
+from iotplan.runtime.core.check import contradictions
+from iotplan.runtime.core.mend import checked
 
 Status = Literal["optimal", "feasible", "infeasible", "unbounded", "unknown"]
 
 _POLL_SECONDS = 0.02
+# An objective that is this large, and within this share of its simple bound, has a far origin.
+_FAR, _NEAR_ITS_BOUND = 1e5, 1e-3
 
 
 def available_cores() -> int:
@@ -92,13 +96,38 @@ class Search:
         if self.best is None:
             return "unknown"
         gap = 0.0 if self.value == self.bound else self.sign * (self.value - self.bound)
-        allowed = self.settings.gap * abs(self.value) + TOLERANCE * 1e-3 * self._magnitude
-        return "optimal" if self.problem.objectives and gap <= allowed < math.inf else "feasible"
+        if not self.problem.objectives or not math.isfinite(self.value):
+            return "feasible"
+        rounding = self.rounding
+        # The size takes work to find, and is never more than the value.
+        possible = gap <= self.settings.gap * abs(self.value) + rounding
+        proven = gap <= rounding or (possible and gap <= self.tolerance(self.value) + rounding)
+        return "optimal" if proven else "feasible"
+
+    @property
+    def rounding(self) -> float:
+        """How much of the best plan's value the language leaves in doubt."""
+        return 4 * ROUNDING * self._magnitude if self._magnitude < math.inf else 0.0
+
+    def size(self, value: float) -> float:
+        """What the gap is a share of: the value, unless it is measured from a far origin.
+
+        A millionth of a Unix time is half an hour. Such a value counts from the bound that the
+        decisions' own ranges put on it, as it would if the origin were there.
+        """
+        if not (self.problem.objectives and _FAR < abs(value) < math.inf):
+            return abs(value)
+        beyond = abs(value - self.problem.derive(simple_bound))
+        return beyond if beyond < _NEAR_ITS_BOUND * abs(value) else abs(value)
+
+    def tolerance(self, value: float) -> float:
+        """How far from a bound a plan of this value may be, and still be optimal."""
+        return self.settings.gap * self.size(value)
 
     def offer(self, point: Point) -> bool:
-        """Check a plan, and keep it if it is the best so far. Says whether it passed."""
+        """Check a plan, mended if it is a hair off, and keep the best. Says whether it passed."""
         point = {d.name: np.array(point[d.name], dtype=np.float64) for d in self.problem.decisions}
-        verdict = check(self.problem, point)
+        point, verdict = checked(self.problem, point)
         if verdict.violations:
             return False
         value, magnitude = (*verdict.objectives, 0.0)[0], (*verdict.magnitudes, 0.0)[0]
@@ -215,7 +244,8 @@ class Search:
         excess = self.sign * (self.bound - self.value)
         if self.problem.objectives and excess > 0:
             # A plan may lean on what the check forgives, and so pass a true bound by a little.
-            if excess > 100 * CONTINUOUS_TOLERANCE * max(abs(self.value), self._magnitude) > 0:
+            leaning = 10 * CONTINUOUS_TOLERANCE * self.size(self.value)
+            if excess > leaning + 25 * self.rounding > 0:
                 self.faults.append("a plan passed the check and beats the bound of a solver")
                 self.bound = -self.sign * math.inf
             else:

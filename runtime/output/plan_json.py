@@ -18,6 +18,8 @@ from iotplan.runtime.core.listing import Listing, Series, Values, is_shown, live
 from iotplan.runtime.core.result import Change, Result
 
 FORMAT = 1
+REVISION = 1
+"""Counts changes that readers of this format need not mind. The first release wrote none."""
 
 _ROWS_AT_ONCE = 100_000
 
@@ -25,6 +27,7 @@ _ROWS_AT_ONCE = 100_000
 def json_chunks(result: Result) -> Iterator[str]:
     head = {
         "format": FORMAT,
+        "revision": REVISION,
         "deployment": result.problem.deployment.name,
         "status": result.status,
         "solver": result.solver,

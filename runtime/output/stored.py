@@ -10,13 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from iotplan.compiler.evaluate.evaluator import evaluate
-from iotplan.compiler.ir.naming import Rows
-from iotplan.compiler.ir.nodes import Decision, Floats, Node
+from iotplan.compiler.evaluate.evaluator import Leeway, evaluate
+from iotplan.compiler.ir.arithmetic import CONTINUOUS_TOLERANCE
+from iotplan.compiler.ir.naming import Rows, spelt
+from iotplan.compiler.ir.nodes import Decision, Floats, Node, Point
 from iotplan.compiler.ir.problem import Field, Problem
 from iotplan.dsl.errors import Error, Place
 from iotplan.dsl.model import Type
 from iotplan.dsl.units import Unit, parse_unit
+from iotplan.runtime.core.check import Verdict, check
 from iotplan.runtime.core.listing import index_heading, is_shown
 from iotplan.runtime.output.plan_json import FORMAT
 
@@ -51,6 +53,19 @@ class StoredPlan:
                 raise Error(message, self.place, _CURE) from None
             missing += [field.index.spell(decision.name, instance) for instance in absent[:1]]
         return point, missing
+
+    def verdict(self, problem: Problem, point: Point) -> Verdict:
+        """The check, which allows that the continuous values in a file have been rounded."""
+        verdict = check(problem, point)
+        if not verdict.violations:
+            return verdict
+        units = {d.name: problem.fields[d.name].member.type.unit.scale for d in problem.decisions}
+        leeway = Leeway(CONTINUOUS_TOLERANCE, {name: 1e-3 * unit for name, unit in units.items()})
+        if "solver" in self.content and "revision" not in self.content:
+            # The first release kept a solver's values to seven digits, and did not mend them.
+            leeway = Leeway(4 * CONTINUOUS_TOLERANCE)
+        lenient = check(problem, point, leeway)
+        return min(lenient, verdict, key=lambda own: sum(len(v.instances) for v in own.violations))
 
     def _decision(
         self, problem: Problem, field: Field, decision: Decision
@@ -160,4 +175,4 @@ def _own_rows(field: Field, rows: Rows, given: list[Any]) -> Floats:
 
 
 def _key(value: Any) -> str:
-    return f"{value:.12g}" if isinstance(value, float) else str(value)
+    return spelt(value) if isinstance(value, float) else str(value)

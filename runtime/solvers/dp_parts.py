@@ -10,6 +10,7 @@ import numpy as np
 
 from iotplan.compiler.dp.program import Program
 from iotplan.compiler.dp.refinement import Closing
+from iotplan.compiler.ir.arithmetic import ROUNDING
 from iotplan.dsl.errors import Refusal
 from iotplan.runtime.core.search import Search
 
@@ -63,7 +64,7 @@ class Run:
         if len(self._program.parts) > 1:
             return 0.0
         total = self._goal.offset + self._combine([*self._fixed, value])
-        return self._search.settings.gap * abs(total) / 2
+        return self._search.tolerance(-self._search.sign * total) / 2
 
     def _advance(self, closings: list[Closing]) -> None:
         def advance(closing: Closing) -> None:
@@ -113,7 +114,8 @@ class Run:
     def _noise(self, closings: list[Closing]) -> float:
         chosen = self._program.gain[np.arange(len(self._options)), self._options]
         terms = np.abs([self._goal.offset, *(closing.value for closing in closings)])
-        return 1e-10 * sum(float(np.abs(x).sum(where=np.isfinite(x))) for x in (terms, chosen))
+        share = ROUNDING * (16 + len(chosen))
+        return share * sum(float(np.abs(x).sum(where=np.isfinite(x))) for x in (terms, chosen))
 
     def _objective(self, gains: list[float]) -> float:
         return -self._search.sign * (self._goal.offset + self._combine([*self._fixed, *gains]))

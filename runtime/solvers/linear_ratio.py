@@ -50,7 +50,7 @@ def _round(search: Search, top: Node, bottom: Node, solve: Solve) -> bool:
     """Says whether it found a better plan."""
     before, sign = search.best, search.sign
     # Ties with the best plan then come out above zero, clear of the solver's rounding.
-    margin = 0.5 * search.settings.gap * abs(search.value)
+    margin = 0.5 * search.tolerance(search.value)
     level = search.value - sign * margin if np.isfinite(search.value) else 0.0
     excess = build.apply("sub", top, build.apply("mul", bottom, level))
     objective = replace(search.problem.objectives[0], node=excess)

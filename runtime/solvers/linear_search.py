@@ -14,7 +14,7 @@ from typing import Literal
 
 import numpy as np
 
-from iotplan.compiler.ir.arithmetic import NOISE
+from iotplan.compiler.ir.arithmetic import ROUNDING
 from iotplan.compiler.ir.nodes import Floats, Ints
 from iotplan.compiler.linear import cuts
 from iotplan.compiler.linear.capacities import with_closing_capacities
@@ -143,7 +143,7 @@ class _Refinement:
             self._closed = min(self._closed, floor)
 
     def _refine(self, floor: float, part: Program, values: Floats) -> None:
-        gap = self._search.settings.gap * abs(self._best)
+        gap = self._search.tolerance(self._search.value)
         parts: list[Program | None]
         if self._best < math.inf and self._best - floor <= gap:
             parts = [None]
@@ -225,7 +225,9 @@ def _noise(program: Program, values: Floats | None) -> float:
     if not program.objectives or values is None:
         return 0.0
     form = program.objectives[0]
-    return NOISE * float(np.abs(form.weights * values[form.columns]).sum() + form.magnitude[0])
+    return (
+        4 * ROUNDING * float(np.abs(form.weights * values[form.columns]).sum() + form.magnitude[0])
+    )
 
 
 def _split(program: Program, values: Floats) -> list[Program]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from iotplan.compiler.ir.nodes import Floats, Ints
 from iotplan.compiler.nonlinear.scaling import Scaled
-from iotplan.runtime.core.check import check
+from iotplan.runtime.core.mend import checked
 from iotplan.runtime.core.search import Search
 
 # In the scaled program: what is this near to a bound, or to zero, may be meant to be on it.
@@ -35,12 +35,12 @@ def polished(form: Scaled, columns: Ints, solution: Floats, search: Search) -> t
     rounded = np.where(program.columns.integer, raw, np.rint(candidates[0] / digit) * digit)
     passing = []
     for values in (rounded, *candidates, raw):
-        verdict = check(search.problem, program.point(values))
+        plan, verdict = checked(search.problem, program.point(values))
         if not verdict.violations:
-            passing.append((search.sign * sum(verdict.objectives), values))
+            passing.append((search.sign * sum(verdict.objectives), values, plan))
     if not passing:
         return form.smooth.completed(raw), False
-    best = min(cost for cost, _ in passing)
-    enough = best + search.settings.gap / 10 * abs(best)
-    values = next(own for cost, own in passing if cost == best or cost <= enough)
-    return form.smooth.completed(values), search.offer(program.point(values))
+    best = min(cost for cost, _, _ in passing)
+    enough = best + search.tolerance(search.sign * best) / 10
+    _, values, plan = next(own for own in passing if own[0] == best or own[0] <= enough)
+    return form.smooth.completed(values), search.offer(plan)

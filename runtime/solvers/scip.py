@@ -80,7 +80,7 @@ def _solve(smooth: Smooth, task: Task) -> Outcome:
     outcome, search = first.outcome, task.search
     if smooth.curves and outcome.status == "solved" and outcome.values is not None:
         gap = search.sign * search.value - outcome.bound
-        closed = not task.program.objectives or gap <= search.settings.gap * abs(search.value)
+        closed = not task.program.objectives or gap <= search.tolerance(search.value)
         if (first.small or not first.passed or not closed) and not search.done:
             again = _attempt(scaled(smooth, outcome.values, conditions=True), task)
             last = again if again.outcome.status == "solved" else first

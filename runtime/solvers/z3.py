@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from iotplan.compiler.analysis.common_steps import common_steps
-from iotplan.compiler.ir.arithmetic import NOISE, TOLERANCE
+from iotplan.compiler.ir.arithmetic import NOISE, ROUNDING
 from iotplan.compiler.ir.nodes import Floats
 from iotplan.compiler.ir.problem import Problem
 from iotplan.compiler.linear.affine import Affine
@@ -61,7 +61,7 @@ def _solve(task: Task) -> Outcome:
         return outcome
     # Exact arithmetic holds the last digit of a float against a plan, and the model does not.
     looser = [
-        side.shifted(-TOLERANCE * side.forms.magnitude) if loosen else side
+        side.shifted(-2 * ROUNDING * side.forms.magnitude) if loosen else side
         for side, loosen in zip(rows, rounded, strict=True)
     ]
     return _Session(replace(task, program=replace(task.program, rows=tuple(looser)))).solve()
@@ -197,7 +197,8 @@ class _Session:
         return self._outcome("stopped")
 
     def _least_gain(self, best: float) -> float:
-        gap = self._task.search.settings.gap * abs(best + self._offset / self._unit)
+        search = self._task.search
+        gap = search.tolerance(search.sign * (self._offset + self._unit * best)) / self._unit
         return 1.0 if self._whole else max(gap, self._noise(best))
 
     def _noise(self, goal: float) -> float:

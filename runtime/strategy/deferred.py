@@ -166,7 +166,7 @@ class _Round:
 
     def _matches(self, search: Search, value: float) -> bool:
         shortfall = search.sign * (search.value - value)
-        return search.best is not None and shortfall <= 1e-12 * abs(value)
+        return search.best is not None and shortfall <= 1e-12 * search.size(value) + search.rounding
 
 
 def _mentions(problem: Problem, marked: dict[Node, Mask]) -> Dropped:

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
+from iotplan.compiler.evaluate.exactness import require_exact_plan, require_exact_remainders
 from iotplan.compiler.ir import build
 from iotplan.compiler.ir.naming import Index
 from iotplan.compiler.ir.nodes import Point
@@ -66,6 +67,7 @@ def solve(
     """With `survive_interrupt`, Ctrl-C gives the best plan so far and is not raised."""
     began, run = time.monotonic(), strategy(solver)
     _check_options(problem, settings)
+    require_exact_remainders(problem)
     result = Result(problem, "unknown", solver, notes=[n.message for n in problem.notices])
     result.gap, result.conflict = settings.gap, contradictions(problem)
     if result.conflict:
@@ -81,6 +83,8 @@ def solve(
             if not survive_interrupt:
                 raise
             result.notes.append("the search was interrupted")
+    if result.point is not None:
+        require_exact_plan(problem, result.point)
     result.seconds["solve"] = time.monotonic() - began
     return result
 
@@ -140,7 +144,8 @@ def _record(result: Result, search: Search, proven_above: bool, last: bool) -> N
 
 def _is_exact(search: Search) -> bool:
     """A bound that only rounding sets apart from the value would read as a gap."""
-    return search.best is not None and abs(search.bound - search.value) <= 1e-11 * abs(search.value)
+    gap = abs(search.bound - search.value)
+    return search.best is not None and gap <= 1e-11 * search.size(search.value) + search.rounding
 
 
 def _from_start(run: Solve, start: Point | None, search: Search) -> None:

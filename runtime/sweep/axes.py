@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from iotplan.compiler.ir.arithmetic import TOLERANCE
+from iotplan.compiler.ir.arithmetic import ROUNDING, TOLERANCE
 from iotplan.dsl.errors import Error
 from iotplan.dsl.model import Deployment, Type
 from iotplan.dsl.units import parse_unit
@@ -97,7 +97,7 @@ def _steps(name: str, kind: Type, first: str, last: str, step: str | None) -> li
         raise Error(f"the range of `{name}` needs finite ends and a positive step")
     spans = (high - low) / size
     _within_limit(spans + 1)
-    slack = 0 if kind.kind == "int" else TOLERANCE * max(abs(low), abs(high)) / size
+    slack = 0 if kind.kind == "int" else 4 * ROUNDING * max(abs(low), abs(high)) / size
     values = (low + n * size for n in range(math.floor(max(spans, -1) + min(slack, 1e-3)) + 1))
     return [0.0 if abs(value) < TOLERANCE * size else value for value in values]
 

@@ -13,13 +13,13 @@ from numpy.random import Generator
 from iotplan.compiler.analysis.conjunctions import conjuncts
 from iotplan.compiler.analysis.terms import Piece, linear_forms
 from iotplan.compiler.ir import build, segments
+from iotplan.compiler.ir.arithmetic import ROUNDING
 from iotplan.compiler.ir.nodes import Apply, Floats, Mask
 from iotplan.compiler.ir.problem import Problem
 from iotplan.compiler.linear.affine import Affine
 
 _ROUNDS = 12
 _CONJUGATE_STEPS = 40
-_MET = 1e-11
 _RELUCTANCE = 1e-4
 
 
@@ -57,7 +57,7 @@ class Equations:
 
     def _shortfall(self, plans: Floats) -> Floats:
         short = -self._forms.constant - (self._matrix @ plans.T).T
-        noise = _MET * (self._sizes @ np.abs(plans).T).T
+        noise = ROUNDING / 2 * (self._sizes @ np.abs(plans).T).T
         return np.where(np.abs(short) > noise, short, 0.0)
 
     def _project(self, plans: Floats, ease: Floats) -> Floats:

@@ -15,6 +15,7 @@ from numpy.random import Generator
 from iotplan.compiler.analysis import violation
 from iotplan.compiler.evaluate.evaluator import Evaluator
 from iotplan.compiler.ir import build
+from iotplan.compiler.ir.arithmetic import NOISE
 from iotplan.compiler.ir.nodes import Floats, Ints, Mask, Node
 from iotplan.runtime.core.search import Search
 from iotplan.runtime.solvers.population.misses import Misses
@@ -26,6 +27,7 @@ _NUMBERS_IN_A_BATCH = 4_000_000
 _WORST = 1e100
 _LEAST_FINITE_GAP = 0.02
 _ROUNDING = 1e-9
+_NEARLY_EQUAL = 1e-6
 _PROGRESS = 1e-4
 """A smaller share of improvement does not keep a stalled search going."""
 _OFFER_SECONDS = 0.1
@@ -182,7 +184,8 @@ class Landscape:
     def _judge(
         self, plans: Floats, pieces: Floats, gaps: Floats, truths: Floats
     ) -> tuple[Floats, Floats, Mask, Floats]:
-        holds = truths == 1
+        # A move never lands on an equation. The search mends a plan that is this near to one.
+        holds = (truths == 1) | (self.equation & (np.abs(gaps) <= _NEARLY_EQUAL))
         if not np.isfinite(gaps).all():
             gaps = np.clip(np.where(np.isnan(gaps), ~holds, gaps), -1e9, 1e9)
         least = np.where(self.smooth, 1e-12, _LEAST_FINITE_GAP)
@@ -202,7 +205,8 @@ class Landscape:
         values = np.where(passes, objective, math.inf)
         if (value := float(values.min())) < self._value:
             self.best, self._value, self._unoffered = plans[values.argmin()].copy(), value, True
-            if value + _PROGRESS * (abs(value) + _ROUNDING * self.spread) < self._milestone:
+            size = self.search.size(self.search.sign * value)
+            if value + _PROGRESS * (size + _ROUNDING * self.spread) < self._milestone:
                 self._milestone, self._progress_at = value, self.evaluations
         elif self.best is None and self.misses.see(plans, excess, self._ends):
             self._progress_at = self.evaluations
@@ -250,5 +254,5 @@ def _spread(values: Floats) -> Floats:
     apart = np.abs(values - middle)
     spread = np.ones(values.shape[1])
     for measure in (np.abs(middle), apart.mean(axis=0), np.median(apart, axis=0)):
-        spread = np.where(measure > 1e-9 * np.abs(middle), measure, spread)
+        spread = np.where(measure > NOISE * np.abs(middle), measure, spread)
     return spread

@@ -129,7 +129,7 @@ def test_ipopt_finds_but_does_not_prove_the_rest(name):
     [
         f"{X} minimize log(x)",
         f"{X} maximize 1 / x",
-        f"{X} constraint c: x^2 > 2 minimize x",
+        f"{X} constraint c: x^2 > 0 minimize x",
         "var x: real in 1 .. inf minimize 1 / x",
         "var x: real in 0 .. inf minimize exp(-x)",
         "var x: real in 1 .. inf maximize log(x)",

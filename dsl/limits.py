@@ -12,6 +12,12 @@ RASTER_CELLS = 64_000_000
 RASTER_TILES = 10_000
 """The files of one raster."""
 
+SHAPE_VERTICES = 10_000_000
+"""The vertices of all the shapes in one file."""
+
+DATA_FILES = 10_000
+"""The files of one table."""
+
 NESTING = 100
 """Brackets, operators and calls of functions, one inside another."""
 

@@ -28,6 +28,22 @@ class Column:
     """Distinct texts."""
 
 
+@dataclass(eq=False)
+class Shapes:
+    """The points, lines and areas of the rows of one map, in the coordinates of its file."""
+
+    name: str
+    first: int
+    """The row of the sheet that the first of them belongs to."""
+    geometries: NDArray[np.object_]
+    """Shapely's, or None for a row that has none."""
+    from_degrees: Callable[[NDArray[np.float64]], NDArray[np.float64]] | None
+    """From rows of longitude and latitude to those coordinates. None if they are off the globe."""
+    to_degrees: Callable[[NDArray[np.float64]], NDArray[np.float64]] | None
+    metres: float | None
+    """The length of a step of 1 in those coordinates. None if they are angles."""
+
+
 class Sheet(Protocol):
     """Rows of cells from a file, a pipe table or a Python object."""
 
@@ -39,6 +55,14 @@ class Sheet(Protocol):
 
     @property
     def headings(self) -> Sequence[str]: ...
+
+    @property
+    def files(self) -> Sequence[tuple[str, int]]:
+        """The bare name of each file that it was read from, and how many rows are from it."""
+
+    @property
+    def shapes(self) -> Callable[[], list[Shapes]] | None:
+        """What gives the shapes of each map among its files, if there is any."""
 
     def read(self, heading: str, wanted: Type, quoted: bool = False) -> Column | None:
         """The column that answers to this heading, or None. A row is read as text.

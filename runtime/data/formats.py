@@ -15,9 +15,10 @@ from functools import partial
 from iotplan.dsl.errors import Error, Place, did_you_mean
 from iotplan.runtime.data import installed
 from iotplan.runtime.data.files.data_file import DataFile
+from iotplan.runtime.data.files.xml_text import root_tag
 from iotplan.runtime.data.grids.grid import Grid
-from iotplan.runtime.data.maps import geojson, osm
-from iotplan.runtime.data.tabular import json_tables, text_tables, workbooks
+from iotplan.runtime.data.maps import esri_json, gdal, geojson, geoparquet, gpx, kml, osm
+from iotplan.runtime.data.tabular import json_tables, ods, text_tables, workbooks
 from iotplan.runtime.data.weather import cams, nasa_power, open_meteo, providers
 
 Recogniser = Callable[[DataFile], object]
@@ -44,11 +45,26 @@ def _starts(signature: bytes) -> Recogniser:
 
 
 def _holds(ending: str) -> Recogniser:
-    return lambda file: any(member.endswith(ending) for member in file.members)
+    """For an archive that is about such a file, unless its `#` names another of its files."""
+
+    def recognises(file: DataFile) -> bool:
+        names = [file.part] if file.part in file.members else file.members
+        return any(name.lower().endswith(ending) for name in names)
+
+    return recognises
+
+
+def _rooted(tag: str) -> Recogniser:
+    return lambda file: root_tag(file.start) == tag
+
+
+def _is_side_file(file: DataFile) -> bool:
+    return file.name.lower().endswith((".shx", ".dbf", ".prj"))
 
 
 def _is_markup(file: DataFile) -> object:
-    return re.match(r"(?i)\s*<(?:\?xml|!--|!DOCTYPE|html\b|kml\b|gpx\b)", file.start)
+    closed = root_tag(file.start) and "</" in file.start
+    return closed or re.match(r"(?i)\s*<(?:\?xml|!--|!DOCTYPE|html\b)", file.start)
 
 
 def _refused(kind: str, recognises: Recogniser, cure: str) -> Format:
@@ -69,37 +85,43 @@ def _read_member(archive: DataFile) -> Grid:
     return read_file(archive.member(name))
 
 
-_TO_GEOJSON, _TO_CSV = "export it as GeoJSON", "save it as CSV or as an .xlsx workbook"
+_TO_CSV = "save it as CSV or as an .xlsx workbook"
 # A weather file that was opened in a spreadsheet and saved is still a weather file.
 _read_xlsx = partial(workbooks.read_xlsx, special=providers.read_weather)
 _read_xls = partial(workbooks.read_xls, special=providers.read_weather)
+_read_ods = partial(ods.read_ods, special=providers.read_weather)
 
 FORMATS = (
     Format("a format of another package", installed.reader_for, installed.read),
     # Zip archives
-    _refused("an OpenDocument file", _holds("content.xml"), _TO_CSV),
     _refused("a binary (.xlsb) workbook", _holds("workbook.bin"), _TO_CSV),
-    _refused("a zipped shapefile", _holds(".shp"), _TO_GEOJSON),
-    _refused("a KMZ file", _holds(".kml"), _TO_GEOJSON),
-    Format("Excel workbook", _holds("[Content_Types].xml"), _read_xlsx),
+    Format("Excel workbook", _holds("[content_types].xml"), _read_xlsx),
+    Format("OpenDocument spreadsheet", _holds("content.xml"), _read_ods),
+    Format("zipped shapefile", _holds(".shp"), gdal.read_zipped_shapefile),
+    Format("KMZ", _holds(".kml"), kml.read_kmz),
     Format("zip archive", _starts(b"PK\x03\x04"), _read_member),
     # Other binary files
     Format("Excel 97 workbook", _starts(b"\xd0\xcf\x11\xe0"), _read_xls),
     Format("OpenStreetMap PBF", osm.is_pbf, osm.read_pbf),
-    _refused("a GeoPackage or another SQLite database", _starts(b"SQLite format 3"), _TO_GEOJSON),
-    _refused("a shapefile", _starts(b"\0\0\x27\x0a"), _TO_GEOJSON),
-    _refused("a Parquet file", _starts(b"PAR1\x15"), _TO_CSV),
+    Format("GeoPackage", _starts(b"SQLite format 3\0"), gdal.read_geopackage),
+    _refused("a side file of a shapefile", _is_side_file, "name its .shp file"),
+    Format("shapefile", _starts(b"\0\0\x27\x0a"), gdal.read_shapefile),
+    Format("Parquet or GeoParquet", _starts(b"PAR1\x15"), geoparquet.read_parquet),
     _refused("a PDF document", _starts(b"%PDF-"), _TO_CSV),
     # JSON
     Format("Overpass JSON", osm.is_overpass, osm.read_overpass),
     Format("NASA POWER JSON", nasa_power.is_json, nasa_power.read_json),
     Format("Open-Meteo JSON", open_meteo.is_json, open_meteo.read_json),
     Format("GeoJSON", geojson.is_geojson, geojson.read_geojson),
+    Format("ArcGIS JSON", esri_json.is_esri, esri_json.read_esri),
     Format("PVGIS JSON", providers.pvgis_member, providers.read_pvgis_json),
     Format("JSON", lambda file: file.document, json_tables.read_json),
     # XML
     Format("OpenStreetMap XML", osm.is_xml, osm.read_xml),
-    _refused("HTML or XML, but not OpenStreetMap's", _is_markup, f"{_TO_GEOJSON} or CSV"),
+    Format("KML", _rooted("kml"), kml.read_kml),
+    Format("GPX", _rooted("gpx"), gpx.read_gpx),
+    Format("flat OpenDocument spreadsheet", _rooted("document"), _read_ods),
+    _refused("HTML or XML of an unknown kind", _is_markup, "export it as GeoJSON or CSV"),
     # Other text
     _refused(
         "a Git LFS pointer",

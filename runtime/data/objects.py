@@ -13,7 +13,7 @@ from iotplan.dsl.model import TEXT
 from iotplan.runtime.data.grids.grid import Grid
 from iotplan.runtime.data.grids.headings import matching
 from iotplan.runtime.data.grids.records import grid_of_columns, grid_of_records, row_place
-from iotplan.runtime.data.maps import geometry
+from iotplan.runtime.data.maps import layers
 from iotplan.runtime.data.maps.geojson import layer_of
 from iotplan.runtime.data.values.cells import as_text
 
@@ -53,16 +53,5 @@ def _from_frame(frame: Any, name: str) -> Grid:
     grid = replace(grid_of_columns(columns, name), size=len(frame), any_heading=not frame.size)
     if shapes is None:
         return grid
-    if frame.crs is None:
-        unknown = Error(
-            "this GeoDataFrame has no coordinate system, so its numbers may be metres or degrees",
-            Place(name),
-            'state it, as in frame.set_crs("EPSG:4326")',
-        )
-        return geometry.without_positions(grid, unknown)
-
-    def positions() -> Any:
-        points = geometry.centres(frame.geometry.to_numpy(), frame.crs.is_geographic)
-        return geometry.to_degrees(frame.crs, name)(points)
-
-    return geometry.with_positions(grid, positions)
+    unknown = layers.no_system(name, 'state it, as in frame.set_crs("EPSG:4326")')
+    return layers.as_map(grid, frame.geometry.to_numpy, frame.crs or unknown)

@@ -95,7 +95,7 @@ def _study(job: Job, axes: list[Axis], seconds: float) -> Study:
         raise Error(f"`{name}` is both given and swept", hint="leave one of them out")
     replaced = [table for name, table in deployment.tables.items() if name in {*swept, *job.data}]
     files = {
-        table: remote_data.load(table.source.path, table.source.place)
+        table: remote_data.load_files([table.source.path], table.source.place)
         for table in deployment.order
         if isinstance(table, Table)
         and isinstance(table.source, FileSource)
@@ -163,8 +163,9 @@ def _runs(
         for axis, at in chosen:
             rows = data.get(axis.name)
             if (
-                isinstance(rows, remote_data.File)
+                isinstance(rows, remote_data.Files)
                 and remote_data.digest(rows) != inputs[_data_key(axis, at)]
             ):
-                raise Error(f"{rows.name} changed during the sweep", hint="restore it, or restart")
+                names = " or ".join(file.name for file in rows[:3])
+                raise Error(f"{names} changed during the sweep", hint="restore it, or restart")
         yield Run(number, changes)

@@ -16,7 +16,7 @@ from iotplan.runtime.core.result import Result
 from iotplan.runtime.core.search import Settings
 from iotplan.runtime.data.files.content import short_name
 from iotplan.runtime.jobs.job import Job
-from iotplan.runtime.sweep.remote_data import File
+from iotplan.runtime.sweep.remote_data import File, Files
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class Study:
     """What all runs share."""
 
     deployment: Deployment
-    files: dict[Table, File]
+    files: dict[Table, Files]
     """Those that the model names."""
     params: Mapping[str, object]
     data: Mapping[str, object]
@@ -75,20 +75,20 @@ def execute(packed_study: bytes, run: Run) -> Outcome:
 
 def _job(study: Study, run: Run, folder: Path, unloaded: dict[Path, str]) -> Job:
     def unload(rows: Any) -> Any:
-        if not isinstance(rows, File):
+        if not isinstance(rows, Files):
             return rows
         # Tables that read one file go on sharing it.
-        if rows not in paths:
+        for file in (file for file in rows if file not in paths):
             own = folder / str(len(paths))
-            paths[rows] = rows.unload(own)
-            unloaded[own / Path(rows.name).name] = rows.name
-        return paths[rows]
+            paths[file] = file.unload(own)
+            unloaded[own / Path(file.name).name] = file.name
+        return [paths[file] for file in rows]
 
     paths: dict[File, Path] = {}
     params, data = pickle.loads(run.changes)
     for table, file in study.files.items():
         assert isinstance(table.source, FileSource)
-        table.source = replace(table.source, path=unload(file))
+        table.source = replace(table.source, path=unload(file)[0])
     data = {name: unload(rows) for name, rows in {**study.data, **data}.items()}
     settings = replace(study.settings, deadline=time.monotonic() + study.seconds)
     params = {**study.params, **params}

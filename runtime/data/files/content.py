@@ -108,7 +108,7 @@ def decode(content: bytes, name: str) -> tuple[str, bool]:
         raise Error(
             "this is not a text file, nor any other format that can be read",
             Place(name),
-            "the formats are CSV, TSV, Excel, JSON, GeoJSON, OpenStreetMap and weather files",
+            "the formats are CSV, workbooks, JSON, Parquet, the usual maps and weather files",
         )
     return text, garbled
 

@@ -6,7 +6,7 @@ import io
 import re
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -23,6 +23,7 @@ from iotplan.runtime.data.files.content import (
     too_large,
 )
 from iotplan.runtime.data.files.json_text import Document, looks_like_json
+from iotplan.runtime.data.files.paths import side_file
 
 HEAD_BYTES = 200_000
 _MOST_NESTED_ARCHIVES = 2
@@ -41,19 +42,34 @@ class DataFile:
     """Where its content lies on the disk just as it is; None if it had to be unpacked."""
     archive: DataFile | None = None
     """The zip archive that it was taken from."""
+    _beside: Callable[[str], bytes | None] = lambda _: None
     garbled: bool = False
     """Whether `text` turned out to be in an unknown code page."""
 
     @classmethod
-    def at(cls, path: Path, part: str | None = None, place: Place | None = None) -> DataFile:
-        """The file at a path. `place` is where a model names it."""
+    def at(
+        cls,
+        path: Path,
+        part: str | None = None,
+        place: Place | None = None,
+        root: Path | None = None,
+    ) -> DataFile:
+        """The file at a path. `place` is where a model names it, and `root` confines `beside`."""
+
+        def beside(ending: str) -> bytes | None:
+            side = side_file(path, ending, place, root)
+            return read_bytes(side, place) if side else None
+
+        name = short_name(path)
         with suppress(OSError, ValueError):
             if path.is_file() and path.stat().st_size <= limits.DATA_BYTES:
                 with open(path, "rb") as stream:
                     head = stream.read(HEAD_BYTES)
                 if not is_packed(head):
-                    return cls(short_name(path), part, head, lambda: read_bytes(path, place), path)
-        return cls.holding(short_name(path), read_bytes(path, place), part)
+                    return cls(
+                        name, part, head, lambda: read_bytes(path, place), path, None, beside
+                    )
+        return replace(cls.holding(name, read_bytes(path, place), part), _beside=beside)
 
     @classmethod
     def holding(cls, name: str, content: bytes, part: str | None = None) -> DataFile:
@@ -107,8 +123,17 @@ class DataFile:
         """One of `members`, unpacked."""
         with damaged(self.name, "workbook or archive"), self._zip.open(name) as stream:
             member = DataFile.holding(f"{self.name}#{name}", stream.read(limits.DATA_BYTES), part)
-        member.archive = self
-        return member
+
+        def beside(ending: str) -> bytes | None:
+            sought = (name.rpartition(".")[0] + ending).casefold()
+            found = (other for other in self.members if other.casefold() == sought)
+            return next((self.member(other).content for other in found), None)
+
+        return replace(member, archive=self, _beside=beside)
+
+    def beside(self, ending: str) -> bytes | None:
+        """The content of the file with the same name and this ending, in its folder or archive."""
+        return self._beside(ending)
 
     def refuse_part(self) -> None:
         """For the reader of a format that has no sheets, layers or views."""

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from iotplan.compiler.ground.inputs import Column
+from iotplan.compiler.ground.inputs import Column, Shapes
 from iotplan.dsl.errors import Error, Notice, Place, did_you_mean
 from iotplan.dsl.model import TEXT, Type
 from iotplan.dsl.units import Unit
@@ -62,6 +62,10 @@ class Grid:
     """The codes that the file declares to mean no value."""
     nested: Callable[[], Grid] | None = None
     """The values within its cells, as columns with dotted names."""
+    files: Sequence[tuple[str, int]] = ()
+    """The bare name of the file that it was read from, with the number of its rows."""
+    shapes: Callable[[], list[Shapes]] | None = None
+    """Of a map."""
     caution: Callable[[Positions, Collection[str]], Notice | None] | None = None
     """Knows a mistake that is easily made with this format. See `doubt`."""
 

@@ -18,7 +18,7 @@ from iotplan.runtime.data.files.truncation import refuse_partial
 from iotplan.runtime.data.grids.grid import Grid
 from iotplan.runtime.data.grids.headings import matching
 from iotplan.runtime.data.grids.records import grid_of_records, with_columns
-from iotplan.runtime.data.maps import geometry
+from iotplan.runtime.data.maps import geometry, layers
 from iotplan.runtime.data.values.cells import Floats, ListCells, as_number, as_text
 
 _GEOMETRIES = (
@@ -47,7 +47,8 @@ class Layer:
         try:
             positions = self._in_degrees(self._centres(), lambda row: row)
         except Error as why:
-            return geometry.without_positions(grid, why)
+            return layers.as_map(grid, self._geometries, why)
+        grid = layers.with_shapes(grid, self._geometries, self.system)
         return geometry.with_positions(grid, lambda: positions)
 
     def outlines(self) -> list[tuple[dict[str, str], Any]]:
@@ -70,6 +71,10 @@ class Layer:
             if not isinstance(properties, dict):
                 raise Error("the properties of this feature are not an object", self.locate(row))
         return found
+
+    def _geometries(self) -> list[Any]:
+        rows = enumerate(self.features)
+        return [self._shape(row) if feature.get("geometry") else None for row, feature in rows]
 
     def _centres(self) -> Floats:
         points = np.full((len(self.features), 2), np.nan)

@@ -47,7 +47,7 @@ def _eastward(points: Floats) -> Floats:
     return np.column_stack([points[:, 0] % 360, points[:, 1]])
 
 
-def to_degrees(system: object, name: str) -> Callable[[Floats], Floats]:
+def to_degrees(system: object, name: str, inverse: bool = False) -> Callable[[Floats], Floats]:
     """What turns rows of x and y in a coordinate system into rows of longitude and latitude."""
     if is_wgs84(system):
         return lambda points: points
@@ -66,11 +66,20 @@ def to_degrees(system: object, name: str) -> Callable[[Floats], Floats]:
         ) from None
 
     def convert(points: Floats) -> Floats:
-        degrees = np.column_stack(transformer.transform(*points.T.tolist()))
+        direction = "INVERSE" if inverse else "FORWARD"
+        degrees = np.column_stack(transformer.transform(*points.T.tolist(), direction=direction))
         degrees[np.isnan(points).any(axis=1)] = np.nan
         return degrees
 
     return convert
+
+
+def metres_in_unit(system: object) -> float | None:
+    """The length of a step of 1 in a system's coordinates. None if they are angles."""
+    import pyproj
+
+    crs = pyproj.CRS.from_user_input(system)
+    return None if crs.is_geographic else float(crs.axis_info[0].unit_conversion_factor)
 
 
 def off_the_globe(points: Floats) -> int | None:

@@ -15,10 +15,13 @@ from iotplan.runtime.data.files.data_file import DataFile
 from iotplan.runtime.data.grids.grid import Grid
 from iotplan.runtime.data.grids.records import grid_of_records, with_columns
 from iotplan.runtime.data.maps.geometry import centres, with_positions
+from iotplan.runtime.data.maps.layers import WGS84, line_through, with_shapes
 from iotplan.runtime.data.maps.osm_formats import Element, Extract, extract_of_json, extract_of_xml
 from iotplan.runtime.data.maps.osm_pbf import extract_of_pbf
 from iotplan.runtime.data.values.cells import ArrayCells, Floats, ListCells
 
+_LINEAR = {"highway", "barrier", "railway", "waterway"}
+_AREAL = {"building", "landuse", "leisure", "amenity", "natural"}
 _NOT_ROADS = ("proposed", "construction", "abandoned", "razed", "platform", "no")
 
 
@@ -67,6 +70,7 @@ def _grid(extract: Extract, elements: Sequence[Element]) -> Grid:
 
     grid = grid_of_records(extract.name, [element.tags for element in elements], locate)
     grid = with_positions(grid, lambda: _Shapes(extract).centres(elements))
+    grid = with_shapes(grid, lambda: _Shapes(extract).outlines(elements), WGS84)
     grid = with_columns(grid, {"id": lambda: ListCells([identify(e) for e in elements])})
     return replace(grid, exact=True)
 
@@ -121,6 +125,21 @@ class _Shapes:
             points[extended] = centres(shapes, in_degrees=True)
         return points
 
+    def outlines(self, elements: Sequence[Element]) -> list[Any]:
+        """A closed road or fence is a line, unless it is tagged as an area."""
+        shapes = []
+        for element in elements:
+            tags = element.tags
+            linear = not _LINEAR.isdisjoint(tags) and _AREAL.isdisjoint(tags)
+            if element.kind == "way" and tags.get("area", "no" if linear else "yes") == "no":
+                shape = line_through(self._points(element.nodes))
+            else:
+                shape = self._shape(element)
+            if shape is None and not np.isnan(centre := self.centres([element])).any():
+                shape = line_through(centre)
+            shapes.append(shape)
+        return shapes
+
     def _points(self, nodes: Sequence[int]) -> Floats:
         at = np.searchsorted(self._numbers, nodes)
         inside = at < len(self._numbers)
@@ -134,7 +153,7 @@ class _Shapes:
         if element.kind == "way":
             points = self._points(element.nodes)
             closed = len(points) > 3 and element.nodes[0] == element.nodes[-1]
-            return shapely.polygons(points) if closed else _line(points)
+            return shapely.polygons(points) if closed else line_through(points)
         parts = self._parts(element)
         whole = shapely.geometrycollections(parts) if parts else None
         if parts and element.tags.get("type") in ("multipolygon", "boundary"):
@@ -154,16 +173,8 @@ class _Shapes:
                 continue
             seen.add(member)
             if kind == "node":
-                parts.append(_line(self._points([number])))
+                parts.append(line_through(self._points([number])))
             elif element := self._elements.get(member):
-                parts.append(_line(self._points(element.nodes)))
+                parts.append(line_through(self._points(element.nodes)))
                 waiting += element.members
         return [part for part in parts if part is not None]
-
-
-def _line(points: Floats) -> Any:
-    import shapely
-
-    if len(points) > 1:
-        return shapely.linestrings(points)
-    return shapely.points(points[0]) if len(points) else None

@@ -8,9 +8,10 @@ from array import array
 from dataclasses import dataclass, field
 from typing import Any
 
-from iotplan.dsl.errors import Error, Place
+from iotplan.dsl.errors import Error
 from iotplan.runtime.data.files.content import damaged
 from iotplan.runtime.data.files.truncation import refuse_remark
+from iotplan.runtime.data.files.xml_text import Parser
 
 
 @dataclass(slots=True)
@@ -52,18 +53,16 @@ class Extract:
 
 def extract_of_xml(name: str, text: str) -> Extract:
     """Read by Expat, which unlike Osmium knows lines, an editor's deletions and `out center`."""
-    from xml.parsers import expat
-
     for remark in re.findall(r"<remark>([^<]*)", text):
         refuse_remark(name, remark)
     extract = Extract(name)
-    parser = expat.ParserCreate()
+    parser = Parser(name)
     element: Element | None = None
 
     def start(tag: str, attributes: dict[str, str]) -> None:
         nonlocal element
         if tag in ("node", "way", "relation"):
-            element = Element(tag, _number(attributes["id"]), parser.CurrentLineNumber)
+            element = Element(tag, _number(attributes["id"]), parser.line)
             element.position = _position(attributes)
             if attributes.get("action") == "delete" or attributes.get("visible") == "false":
                 element = None
@@ -86,23 +85,12 @@ def extract_of_xml(name: str, text: str) -> Extract:
             extract.add(element)
             element = None
 
-    def here() -> Place:
-        return Place(name, parser.CurrentLineNumber)
-
-    def refuse_entity(*_: object) -> None:
-        raise Error("this XML declares an entity; entities are not expanded", here(), "remove it")
-
-    parser.StartElementHandler, parser.EndElementHandler = start, end
-    parser.EntityDeclHandler = parser.SkippedEntityHandler = refuse_entity
     try:
-        parser.Parse(text.lstrip(), True)
-    except expat.ExpatError as error:
-        reason = expat.ErrorString(error.code)
-        raise Error(f"this is not valid XML: {reason}", Place(name, error.lineno)) from None
+        parser.parse(text, start, end)
     except KeyError as error:
-        raise Error(f"this element has no `{error.args[0]}`", here()) from None
+        raise Error(f"this element has no `{error.args[0]}`", parser.place) from None
     except ValueError:
-        raise Error("an id or a coordinate of this element is not a number", here()) from None
+        raise Error("an id or a coordinate of this element is not a number", parser.place) from None
     return extract
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import glob
 import os
 from functools import partial
 from pathlib import Path
@@ -11,6 +10,7 @@ from iotplan.compiler.ir.rasters import Raster
 from iotplan.dsl import limits
 from iotplan.dsl.errors import Error, Place
 from iotplan.runtime.data.files.content import short_name
+from iotplan.runtime.data.files.paths import matches, side_file
 from iotplan.runtime.data.rasters.mosaic import join
 from iotplan.runtime.data.rasters.tiles import open_tile
 
@@ -32,7 +32,7 @@ def from_python(given: object, name: str) -> Raster:
 
 def open_raster(paths: list[Path], place: Place | None = None, root: Path | None = None) -> Raster:
     """`place` is where a model names it. No file outside `root` is opened, if there is one."""
-    files = [file for path in paths for file in _matches(path, place, root)]
+    files = [file for path in paths for file in matches(path, place, root, _SIDE_FILES)]
     if len(files) > limits.RASTER_TILES:
         message = f"this makes {len(files):,} tiles, and the limit is {limits.RASTER_TILES:,}"
         raise Error(message, place, "narrow the pattern to the area that the model needs")
@@ -41,30 +41,8 @@ def open_raster(paths: list[Path], place: Place | None = None, root: Path | None
     return join(name, tiles)
 
 
-def _matches(path: Path, place: Place | None, root: Path | None) -> list[Path]:
-    found = [path]
-    if not os.path.lexists(path) and glob.escape(str(path)) != str(path):
-        # The folders that exist are no part of the pattern, whatever their names hold.
-        folder = next(parent for parent in path.parents if os.path.isdir(parent))
-        names = sorted(glob.glob(str(path.relative_to(folder)), root_dir=folder))
-        found = [folder / name for name in names if not name.lower().endswith(_SIDE_FILES)]
-        if not found:
-            raise Error(f"no file matches {short_name(path)}", place, "check the folder and ending")
-    for file in found:
-        _confine(file, place, root)
-    return found
-
-
-def _confine(path: Path, place: Place | None, root: Path | None) -> None:
-    if root and not Path(os.path.realpath(path)).is_relative_to(os.path.realpath(root)):
-        message = "this leads to a file outside the folder that this model may read"
-        raise Error(message, place, "keep its files beside the model")
-
-
 def _side_file(path: Path, place: Place | None, root: Path | None, ending: str) -> str | None:
-    for side in (path.with_suffix(ending), path.with_suffix(ending.upper())):
-        _confine(side, place, root)
-        if side.is_file():
-            with open(side, encoding="utf-8-sig", errors="replace") as stream:
-                return stream.read(_MOST_SIDE_BYTES)
-    return None
+    if (side := side_file(path, ending, place, root)) is None:
+        return None
+    with open(side, encoding="utf-8-sig", errors="replace") as stream:
+        return stream.read(_MOST_SIDE_BYTES)

@@ -82,7 +82,7 @@ def read_texts(cells: Cells) -> Reading:
 
 
 def read_truths(cells: Cells) -> Reading:
-    return _parse(*cells.texts(), parse_truth)
+    return parsed(*cells.texts(), parse_truth)
 
 
 def read_numbers(cells: Cells, marks: Marks, unit: Unit, whole: bool) -> Reading:
@@ -97,7 +97,7 @@ def read_numbers(cells: Cells, marks: Marks, unit: Unit, whole: bool) -> Reading
     reading = Reading(values, np.zeros(len(values), np.bool_))
     if not np.isfinite(values).all():
         rows = np.flatnonzero(np.isnan(values))
-        rest = _parse(
+        rest = parsed(
             *cells.texts(rows), lambda text: in_base_units(parse_numeral(text), marks, unit, known)
         )
         values[rows], reading.empty[rows] = rest.values, rest.empty
@@ -117,7 +117,8 @@ def read_numbers(cells: Cells, marks: Marks, unit: Unit, whole: bool) -> Reading
     return reading
 
 
-def _parse(codes: Positions, texts: Sequence[str], parse: Callable[[str], float]) -> Reading:
+def parsed(codes: Positions, texts: Sequence[str], parse: Callable[[str], float]) -> Reading:
+    """The cells of a column from its distinct texts, each of which is parsed once."""
     distinct = Reading(np.zeros(len(texts)), np.zeros(len(texts), np.bool_))
     for position, text in enumerate(texts):
         try:

@@ -1,6 +1,8 @@
 import io
+import shutil
+import subprocess
 import zipfile
-from datetime import date
+from datetime import date, datetime
 from pathlib import Path
 
 import pytest
@@ -104,5 +106,44 @@ def test_a_file_in_a_zip_archive(sheet_of):
     with pytest.raises(Error, match=r"a.csv, b.csv"):
         sheet_of(zipped({"a.csv": "v\n1\n", "b.csv": "v\n2\n"}), "two.zip")
     assert column(open_file(Path("two.zip#b.csv")), "v", "int") == [2]
-    with pytest.raises(Error, match="shapefile"):
+    with pytest.raises(Error, match=r"shapefile lacks its \.shx"):
         sheet_of(zipped({"a.shp": "", "a.dbf": ""}))
+
+
+def test_libreoffice_saves_cells_that_read_the_same(tmp_path):
+    if not (office := shutil.which("soffice")):
+        pytest.skip("needs LibreOffice")
+    rows = [
+        ["Survey"],
+        [],
+        ["id", "share", "range", "on", "at", "sum", "zone"],
+        [(42, "00000"), (0.927, "0.0%"), (1.2, '0.0 "km"'), True, date(2026, 3, 1), "=1+1", "N"],
+        ["a  b", 80, 80, False, (datetime(2026, 3, 1, 8), "d.m.yy h:mm"), "=1/0"],
+    ]
+    book = xlsx({"Notes": [["Read me"]], "A": rows}, lambda book: book["A"].merge_cells("G4:G5"))
+    (tmp_path / "a.xlsx").write_bytes(book)
+    profile = f"-env:UserInstallation={(tmp_path / 'profile').as_uri()}"
+    command = [office, profile, "--headless", "--convert-to", "ods", "a.xlsx"]
+    subprocess.run(command, cwd=tmp_path, check=True, capture_output=True, timeout=300)
+    sheet = open_file(tmp_path / "a.ods")
+    assert column(sheet, "id") == ["00042", "a  b"]
+    assert column(sheet, "share", "%") == [92.7, 80]
+    assert column(sheet, "range", "m") == [1200, 80]
+    assert column(sheet, "on", "bool") == [1, 0]
+    assert column(sheet, "at") == ["2026-03-01", "2026-03-01 08:00:00"]
+    assert column(sheet, "zone") == ["N", "N"]
+    with pytest.raises(Error, match=r"a.ods#A:5:6: .*spreadsheet's error"):
+        column(sheet, "sum", "int")
+
+
+def test_repeats_in_an_opendocument_sheet_count_against_the_limit(sheet_of):
+    def ods(cell):
+        row = f'<table:table-cell table:number-columns-repeated="1000" {cell}/>'
+        rows = "<table:table-row><table:table-cell><text:p>v</text:p></table:table-cell>"
+        rows += f'</table:table-row><table:table-row table:number-rows-repeated="1000000">{row}'
+        page = f'<table:table table:name="A">{rows}</table:table-row></table:table>'
+        return zipped({"content.xml": page})
+
+    assert sheet_of(ods("")).size == 0
+    with pytest.raises(Error, match="the limit for a data file"):
+        sheet_of(ods('office:value-type="float" office:value="1"'))

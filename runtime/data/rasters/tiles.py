@@ -2,7 +2,7 @@
 
 GDAL decodes GeoTIFF and ASCII grids. It would follow paths and URLs that a file names, so it is
 allowed one driver, and sees the disk only through a function that serves this one file. The side
-files `.prj` and `.tfw` are read here instead.
+files `.prj` and `.tfw` are read here instead. Overviews, which may name a file, are never read.
 """
 
 from __future__ import annotations
@@ -156,7 +156,7 @@ def _dataset(tile: Tile) -> Iterator[Any]:
         return tile.stream()
 
     tile.stream().close()  # GDAL would swallow the error of a file that has changed.
-    options = {"OVERVIEW_LEVEL": "NONE"} if tile.driver == "GTiff" else {"DATATYPE": "Float64"}
+    options = {"DATATYPE": "Float64"} if tile.driver == "AAIGrid" else {}
     with damaged(tile.name, "raster"), rasterio.Env(**_GDAL), warnings.catch_warnings():
         warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
         dataset = rasterio.open(_SERVED, driver=tile.driver, opener=serve, **options)

@@ -27,6 +27,24 @@ def kernel(function: Function) -> Function:
     return function
 
 
+def larger(one: float, other: float) -> float:
+    """`max`, in the one form in which a loop that seeks a maximum becomes vector instructions."""
+    return one if one > other else other
+
+
+@cache
+def _teach_larger() -> None:
+    from numba import float64
+    from numba.extending import lower_builtin, type_callable
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        greater = builder.fcmp_ordered(">", *args, flags=["fast"])
+        return builder.select(greater, *args, flags=["fast"])
+
+    type_callable(larger)(lambda _: lambda one, other: float64)
+    lower_builtin(larger, float64, float64)(emit)
+
+
 @cache
 def compiled(function: Callable[..., None], name: str) -> Callable[..., None]:
     """The function as machine code that other threads can run beside. `name` is for the cache."""
@@ -34,6 +52,7 @@ def compiled(function: Callable[..., None], name: str) -> Callable[..., None]:
     from numba.extending import register_jitable
 
     with _lock:
+        _teach_larger()
         while _unregistered:
             register_jitable(**_OPTIONS)(_unregistered.pop())
     # Numba notices a change to the function's own file, but not to the files of those it calls.

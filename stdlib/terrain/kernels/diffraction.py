@@ -11,7 +11,7 @@ from __future__ import annotations
 import math
 
 from iotplan.extension import Floats
-from iotplan.stdlib.terrain.kernels.compiling import kernel
+from iotplan.stdlib.terrain.kernels.compiling import kernel, larger
 
 EARTH_RADIUS = 6371.0
 LOWEST = -1e30
@@ -47,7 +47,7 @@ def worst_edge(
     worst = LOWEST
     for i in range(len(along)):
         own = intrusion(along[i], tops[i], length, start, end, radius)
-        worst = own if own > worst else worst
+        worst = larger(worst, own)
     return worst * math.sqrt(0.002 * length / wave)
 
 
@@ -61,8 +61,8 @@ def bullington(
         near, far = along[i], length - along[i]
         bulged = tops[i] + near * far * (500 / radius)
         forward, backward = (bulged - start) / near, (bulged - end) / far
-        from_start = forward if forward > from_start else from_start
-        from_end = backward if backward > from_end else from_end
+        from_start = larger(from_start, forward)
+        from_end = larger(from_end, backward)
     direct = (end - start) / length
     if from_start < direct:
         edge = worst_edge(along, tops, length, start, end, radius, wave)

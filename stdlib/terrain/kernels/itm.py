@@ -93,7 +93,9 @@ def loss(distances: Floats, ground: Floats, tops: Floats, row: Floats) -> tuple[
     impedance = cmath.sqrt(permittivity - 1)
     if given.vertical:
         impedance /= permittivity
-    start, end, irregularity = analyse(ground, length, given.start_height, given.end_height, radius)
+    start, end, irregularity = analyse(
+        distances, ground, given.start_height, given.end_height, radius
+    )
     link = Link(start, end, irregularity, radius, given.megahertz, refractivity, impedance)
     reference, found = attenuation(link, length)
     excess = reference - _variability(link, length, given)

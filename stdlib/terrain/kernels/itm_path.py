@@ -13,6 +13,7 @@ import numpy as np
 
 from iotplan.extension import Floats
 from iotplan.stdlib.terrain.kernels.compiling import kernel
+from iotplan.stdlib.terrain.kernels.horizons import steepest
 
 
 class Terminal(NamedTuple):
@@ -27,24 +28,20 @@ class Terminal(NamedTuple):
 
 @kernel
 def analyse(
-    ground: Floats, length: float, start_mast: float, end_mast: float, radius: float
+    distances: Floats, ground: Floats, start_mast: float, end_mast: float, radius: float
 ) -> tuple[Terminal, Terminal, float]:
     """The two terminals, and the terrain irregularity."""
-    intervals = len(ground) - 1
-    step = length / intervals
+    length, step = distances[-1], distances[-1] / (len(ground) - 1)
     start, end = ground[0] + start_mast, ground[-1] + end_mast
     start_angle = (end - start) / length - length / (2 * radius)
     end_angle = (start - end) / length - length / (2 * radius)
     start_horizon = end_horizon = length
-    near, far = 0.0, length
-    for i in range(1, intervals):
-        near, far = near + step, far - step
-        forward = (ground[i] - start) / near - near / (2 * radius)
-        backward = (ground[i] - end) / far - far / (2 * radius)
-        if forward > start_angle:
-            start_angle, start_horizon = forward, near
-        if backward > end_angle:
-            end_angle, end_horizon = backward, far
+    along = distances[1:-1]
+    near, far, forward, backward = steepest(along, ground[1:-1], length, start, end, 0.5 / radius)
+    if forward > start_angle:
+        start_angle, start_horizon = forward, along[near]
+    if backward > end_angle:
+        end_angle, end_horizon = backward, length - along[far]
 
     # The foreground of each antenna is left out.
     first = min(15 * start_mast, 0.1 * start_horizon) / step

@@ -10,8 +10,9 @@ import math
 from typing import NamedTuple
 
 from iotplan.extension import Floats
-from iotplan.stdlib.terrain.kernels.compiling import kernel
+from iotplan.stdlib.terrain.kernels.compiling import kernel, larger
 from iotplan.stdlib.terrain.kernels.diffraction import LOWEST, intrusion
+from iotplan.stdlib.terrain.kernels.horizons import steepest
 
 
 class Path(NamedTuple):
@@ -43,7 +44,7 @@ def analyse(distances: Floats, ground: Floats, start: float, end: float, radius:
     ridge_along, ridge = along[between], heights[between]
     for i in range(len(ridge)):
         above = ridge[i] - low_start - slope * ridge_along[i]
-        roughness = above if above > roughness else roughness
+        roughness = larger(roughness, above)
     return Path(
         length,
         along[first],
@@ -66,15 +67,7 @@ def _horizons(
     dip = 500 / radius
     direct_start = (end - start) / length - dip * length
     direct_end = (start - end) / length - dip * length
-    from_start = from_end = LOWEST
-    first = last = 0
-    for i in range(len(along)):
-        near, far = along[i], length - along[i]
-        # Multiplying first spares most points a division.
-        if heights[i] - start > (from_start + dip * near) * near:
-            from_start, first = (heights[i] - start) / near - dip * near, i
-        if heights[i] - end >= (from_end + dip * far) * far:
-            from_end, last = (heights[i] - end) / far - dip * far, i
+    first, last, from_start, from_end = steepest(along, heights, length, start, end, dip)
     if from_start <= direct_start:
         # In line of sight, the point that diffracts most stands in for both horizons.
         from_start, from_end, worst = direct_start, direct_end, LOWEST
@@ -108,9 +101,9 @@ def _sinking(
     for i in range(len(along)):
         above = heights[i] - start - slope * along[i]
         forward, backward = above / along[i], above / (length - along[i])
-        highest = above if above > highest else highest
-        from_start = forward if forward > from_start else from_start
-        from_end = backward if backward > from_end else from_end
+        highest = larger(highest, above)
+        from_start = larger(from_start, forward)
+        from_end = larger(from_end, backward)
     if highest <= 0:
         return 0.0, 0.0
     share = from_start / (from_start + from_end)

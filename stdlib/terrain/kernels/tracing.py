@@ -14,23 +14,27 @@ import numpy as np
 
 from iotplan.extension import Floats, Ints, Mask
 from iotplan.stdlib.terrain.kernels import doubts
-from iotplan.stdlib.terrain.kernels.compiling import kernel
+from iotplan.stdlib.terrain.kernels.compiling import kernel, larger
 
 Kernel = Callable[[Floats, Floats, Floats, Floats], tuple[float, int]]
 
 NO_HEIGHT = -1e20
 """Stands for a void, since compiled code does not keep NaN."""
-_DEEPEST = -2e4
-"""A point below this was interpolated from a void."""
+_DEEPEST = 2e4
+"""A point this far below the sea was interpolated from a void."""
 
 
 @kernel
-def position(track: Floats, share: float, rows: int, columns: int) -> tuple[float, float]:
-    """The column and row at a share of the way, kept between the outermost centres."""
-    bend = 4 * share * (1 - share)
-    column = track[0] + share * track[2] + bend * track[4]
-    row = track[1] + share * track[3] + bend * track[5]
-    return min(max(column, 0.0), columns - 1.0), min(max(row, 0.0), rows - 1.0)
+def locate(track: Floats, rows: int, columns: int, across: Floats, down: Floats) -> None:
+    """Fill in the column and row of evenly spaced points, kept between the outermost centres."""
+    column, row, eastward, southward = track[0], track[1], track[2], track[3]
+    column_bend, row_bend, step = 4 * track[4], 4 * track[5], 1 / (len(across) - 1)
+    for i in range(len(across)):
+        share = i * step
+        x = column + share * (eastward + (1 - share) * column_bend)
+        y = row + share * (southward + (1 - share) * row_bend)
+        across[i] = -larger(-larger(x, 0.0), 1.0 - columns)
+        down[i] = -larger(-larger(y, 0.0), 1.0 - rows)
 
 
 @kernel
@@ -38,28 +42,36 @@ def trace(cells: Any, track: Floats, heights: Floats) -> bool:
     """Fill in evenly spaced heights, and say whether all are known.
 
     The window repeats its last row and column, so that every position has four cells around it.
+    Each loop does one thing, so that the compiler can do it for several points at once.
     """
-    rows, columns = cells.shape[0] - 1, cells.shape[1] - 1
-    flat, width, one = cells.reshape(-1), np.uint64(columns + 1), np.uint64(1)
-    step, lowest = 1 / (len(heights) - 1), 0.0
-    for i in range(len(heights)):
-        column, row = position(track, i * step, rows, columns)
-        left, top = int(column), int(row)
-        # An unsigned index spares the test for counting from the end.
-        at, across = np.uint64(top * (columns + 1) + left), column - left
-        upper = np.float64(flat[at]) * (1 - across) + np.float64(flat[at + one]) * across
-        at += width
-        lower = np.float64(flat[at]) * (1 - across) + np.float64(flat[at + one]) * across
-        heights[i] = upper * (top + 1 - row) + lower * (row - top)
-    for i in range(len(heights)):
-        lowest = heights[i] if heights[i] < lowest else lowest
-    return lowest > _DEEPEST
+    count, width = len(heights), cells.shape[1]
+    across, down, corners = np.empty(count), np.empty(count), np.empty(count, dtype=np.uint32)
+    locate(track, cells.shape[0] - 1, width - 1, across, down)
+    for i in range(count):
+        left, top = np.floor(across[i]), np.floor(down[i])
+        corners[i] = top * width + left
+        across[i] -= left
+        down[i] -= top
+    flat = cells.reshape(-1)
+    north_east, south_west, south_east = flat[1:], flat[width:], flat[width + 1 :]
+    for i in range(count):
+        at, x = corners[i], across[i]
+        north = flat[at] * (1 - x) + north_east[at] * x
+        south = south_west[at] * (1 - x) + south_east[at] * x
+        heights[i] = north * (1 - down[i]) + south * down[i]
+    deepest = 0.0
+    for i in range(count):
+        deepest = larger(deepest, -heights[i])
+    return deepest < _DEEPEST
 
 
 @kernel
-def nearest(cells: Any, track: Floats, share: float) -> Any:
-    column, row = position(track, share, cells.shape[0], cells.shape[1])
-    return cells[int(row + 0.5), int(column + 0.5)]
+def nearest(cells: Any, track: Floats, values: Floats) -> None:
+    """Fill in the value of the cell that each of some evenly spaced points lies in."""
+    across, down = np.empty(len(values)), np.empty(len(values))
+    locate(track, cells.shape[0], cells.shape[1], across, down)
+    for i in range(len(values)):
+        values[i] = cells[int(down[i] + 0.5), int(across[i] + 0.5)]
 
 
 @cache
@@ -90,12 +102,12 @@ def over_paths(method: Kernel) -> Callable[..., None]:
                 distances[i] = i * step * length
             if clutter.size:
                 tops = room[2, :count]
+                nearest(clutter, clutter_tracks[path], tops)
                 for i in range(count):
-                    tops[i] = heights[i] + nearest(clutter, clutter_tracks[path], i * step)
+                    tops[i] += heights[i]
             values[path], found[path] = method(distances, heights, tops, settings[path])
-            for i in range(count if filled.size else 0):
-                if nearest(filled, track, i * step):
-                    found[path] |= doubts.FILLED
-                    break
+            if filled.size:
+                nearest(filled, track, distances)
+                found[path] |= doubts.FILLED if distances.sum() else 0
 
     return run

@@ -16,6 +16,7 @@ lint: $(READY)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	cd runtime/report/web && export DENO_NO_UPDATE_CHECK=1 && $(abspath $(BIN))/deno lint && $(abspath $(BIN))/deno fmt --check
 	$(BIN)/iotplan fmt --check $$(git ls-files 'stdlib/*.iot' 'examples/*.iot' 'benchmarks/*.iot')
 
 # The acceptance cases lie beside the checkout. Those with a time limit need two idle cores.

@@ -142,13 +142,12 @@ class Plan:
 
     def plot(self) -> list[Any]:
         """The figures of that page, as Matplotlib figures. A notebook shows them all."""
-        from iotplan.runtime.report.canvas import Figures
-        from iotplan.runtime.report.charts import charts
+        from iotplan.runtime.report.figures import figures
 
-        return Figures(charts(self._result))
+        return figures(self._result)
 
     def _repr_html_(self) -> str:
-        from iotplan.runtime.report.page import notebook_html
+        from iotplan.runtime.report.notebook import notebook_html
 
         return notebook_html(self._result)
 

@@ -14,6 +14,7 @@ from iotplan.compiler.ground.facts import facts
 from iotplan.compiler.ground.frame import Owner
 from iotplan.compiler.ground.grounder import Adjust, Grounder
 from iotplan.compiler.ground.inputs import Inputs
+from iotplan.compiler.ground.probe import Probe
 from iotplan.compiler.ground.tables import still_kept
 from iotplan.compiler.ground.values import as_node, published
 from iotplan.compiler.ir.naming import Index
@@ -72,6 +73,7 @@ def ground(deployment: model.Deployment, inputs: Inputs, adjust: Adjust | None =
         notices,
         partial(facts, grounder),
         requirements,
+        probe=Probe(grounder),
     )
 
 

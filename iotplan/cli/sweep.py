@@ -77,7 +77,7 @@ def run(args: argparse.Namespace) -> int:
     if args.report:
         from iotplan.runtime.report.sweeps import write_sweep_report
 
-        write_sweep_report(args.report, job.deployment, outcomes)
+        write_sweep_report(args.report, job, outcomes)
     tally = ", ".join(f"{count:,} {status}" for status, count in outcomes.statuses.most_common())
     print(f"{args.output or 'the sweep'}: {tally}", file=sys.stderr)
     if outcomes.statuses.keys() == {"error"}:

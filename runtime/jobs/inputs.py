@@ -30,6 +30,8 @@ class Given:
     data: Mapping[str, object] = field(default_factory=dict)
     functions: Mapping[str, Callable[..., Any]] = field(default_factory=dict)
     deadline: float = math.inf
+    job: object = field(default=None, repr=False)
+    """The `Job` that all this is from."""
 
     def __post_init__(self) -> None:
         self._files: dict[Path, Sheet] = {}

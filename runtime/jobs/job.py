@@ -13,6 +13,7 @@ from typing import Any
 
 from iotplan.compiler.evaluate.caller import Caller, Watcher, calling
 from iotplan.compiler.ground import Adjust, ground
+from iotplan.compiler.ground.probe import Probe
 from iotplan.compiler.ir.naming import Naming
 from iotplan.compiler.ir.problem import Problem
 from iotplan.dsl.errors import Error, Notice
@@ -81,6 +82,7 @@ class Job:
         with calling(Caller(self.settings.threads, watch)) as run:
             problem = ground(self.deployment, given, adjust)
         problem.notices += map(Notice, run.notes())
+        given.job = self
         # Reports and messages ask the data for more, after the clock has run out.
         given.deadline = math.inf
         return problem
@@ -121,6 +123,13 @@ class Job:
         return Result(
             nothing, "unknown", self.solver, notes=[why], seconds=seconds, out_of_time=late
         )
+
+
+def job_of(problem: Problem) -> Job | None:
+    """The request that a problem was grounded for, so that a report can say what it was given."""
+    probe = Probe.of(problem)
+    given = probe.grounder.inputs if probe else None
+    return given.job if isinstance(given, Given) and isinstance(given.job, Job) else None
 
 
 def make_settings(

@@ -41,7 +41,7 @@ def pack(thing: object) -> bytes:
 
 def pack_problem(problem: Problem) -> bytes:
     # With each node written after its operands, the depth of the graph costs no recursion.
-    return pack((problem.nodes, replace(problem, facts=partial(_always, []))))
+    return pack((problem.nodes, replace(problem, facts=partial(_always, []), probe=None)))
 
 
 def unpack_problem(packed: bytes) -> Problem:

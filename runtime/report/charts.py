@@ -1,14 +1,12 @@
-"""Schedules as timelines, chains as curves, allocations as bars, and fronts as points."""
+"""Which charts a plan gets: schedules as timelines, chains as curves and allocations as bars."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from itertools import islice
-from typing import Any
 
 import numpy as np
-from matplotlib.colors import LinearSegmentedColormap, ListedColormap
-from matplotlib.ticker import MaxNLocator
 
 from iotplan.compiler.ground.keys import distinct_rows
 from iotplan.compiler.ir.nodes import Floats, Ints
@@ -16,30 +14,33 @@ from iotplan.dsl.model import Deployment, Member, Read
 from iotplan.dsl.walk import walk
 from iotplan.runtime.core.listing import Listing, Series
 from iotplan.runtime.core.result import Result
-from iotplan.runtime.report import canvas
-from iotplan.runtime.report.canvas import Chart, plain, with_unit
-from iotplan.runtime.report.maps import draw_map
+from iotplan.runtime.output.wording import format_amount
+from iotplan.runtime.report.chart_data import Axis, Bars, Chart, Curve, Plot, Timeline
+from iotplan.runtime.report.markup import with_unit
+from iotplan.runtime.report.steps import Steps, numbers_of, steps_of
+from iotplan.runtime.report.tables import key_names
 
 _MOST_CHARTS = 8
 _MOST_BARS = 60
+_MOST_RANKED_BARS = 25
 _MOST_CURVES = 8
-_MOST_CELLS = 20_000_000
+_MOST_LANES = 500
+_MOST_RUNS = 100_000
 _COORDINATES = ("x", "y", "lat", "lon")
 
 
-def charts(result: Result) -> list[Chart]:
-    if result.point is None:
-        return []
-    found = [*_front(result), *draw_map(result)]
+def charts(result: Result, clocks: Mapping[str, Floats]) -> list[Chart]:
+    """`clocks` has the edges of the steps of some listings, by name, in seconds."""
     listings = [listing for listing in result.values.all_listings() if listing.size > 1]
-    own = (chart for listing in listings for chart in _Layout(result, listing).charts())
-    return [*found, *islice(own, _MOST_CHARTS)]
+    listings.sort(key=lambda listing: listing.context > 0 and not listing.is_deployment)
+    layouts = (_Layout(result, listing, clocks.get(listing.name)) for listing in listings)
+    return list(islice((chart for layout in layouts for chart in layout.charts()), _MOST_CHARTS))
 
 
 class _Layout:
     """A listing as lanes of steps: the last index runs along, and the others name the lane."""
 
-    def __init__(self, result: Result, listing: Listing) -> None:
+    def __init__(self, result: Result, listing: Listing, clock: Floats | None) -> None:
         self.listing = listing
         self.table = listing.rows.table if listing.rows else None
         fields = result.problem.fields
@@ -49,27 +50,30 @@ class _Layout:
             if series.role in ("var", "let") and not series.layout and name != "id"
         }
         indices = {n: s for n, s in listing.columns.items() if s.role == "index"}
-        if self.table and len(indices) > 1:
+        if self.table and len(indices) > listing.context + 1:
             del indices["id"]
         *outer, self.along = indices
         self.outer = [indices[name] for name in outer]
-        last = indices[self.along]
-        self.counted = last.type.kind in ("int", "real")
-        self.steps = _numbers(last) if self.counted else last.numbers + 1
+        self.counted = indices[self.along].type.kind in ("int", "real")
+        self.laned = len(outer) > listing.context
+        self.clock = clock
         self.first, self.lane = distinct_rows([s.numbers for s in self.outer], listing.size)
-        self.pursued = _read_by_objectives(result.problem.deployment)
+        self.pursued = read_by_objectives(result.problem.deployment)
         self.chained = any(field.member.cycle is not None for field in self.members.values())
 
     def charts(self) -> Iterator[Chart]:
         columns = self.listing.columns
+        if self.listing.is_deployment:
+            yield from self._spreads()
+            return
         for name, field in self.members.items():
             series, numeric = columns[name], columns[name].type.kind in ("int", "real")
             if field.member.cycle is not None and numeric:
                 yield self._curves(name)
             elif series.role != "var" or name in _COORDINATES:
                 continue
-            elif self.chained or (self.counted and (self.outer or not self.table)):
-                yield from self._timeline(name)
+            elif self.chained or (self.counted and (self.laned or not self.table)):
+                yield self._over_time(name)
             elif numeric and self.table and self.table.hops:
                 # Bars that are all alike add nothing to the arrows of a flow.
                 yield from [self._bars(name)] if len(np.unique(series.numbers)) > 2 else []
@@ -82,111 +86,117 @@ class _Layout:
                 if field.member in self.pursued and columns[name].type.kind == "real":
                     yield self._bars(name)
 
+    def _spreads(self) -> Iterator[Chart]:
+        """How the objectives of a nested deployment, and what is pursued of it, vary by row."""
+        assert self.table and self.table.stands_for
+        named = {objective.name for objective in self.table.stands_for.objectives}
+        for name, field in self.members.items():
+            wanted = name in named or field.member in self.pursued
+            if wanted and field.member.type.kind in ("int", "real"):
+                yield self._spread(name)
+
+    def _spread(self, name: str) -> Chart:
+        values = numbers_of(self.listing.columns[name])
+        rows, axis = np.argsort(values, kind="stable"), self._axis(name)
+        keys = [self.listing.columns[key] for key in key_names(self.listing)]
+        owner = keys[-1].type.table.name if keys[-1].type.table else self.listing.name
+        ends = (values[rows[0]], values[rows[-1]], np.median(values))
+        low, high, median = (format_amount(float(v), self.listing.columns[name].unit) for v in ends)
+        title = f"{self._title(name)}, across {owner}"
+        note = f"From {low} to {high}. The median row has {median}."
+        if len(rows) <= _MOST_RANKED_BARS:
+            return Bars(title, axis, _joined(keys, rows), values[rows], owner, note)
+        shares = 100 * np.arange(1, len(rows) + 1) / len(rows)
+        curve = Curve(values[rows], shares, style="steps", names=_joined(keys, rows))
+        return Plot(title, axis, Axis(f"rows of {owner} at or below [%]"), [curve], note)
+
     def _title(self, name: str) -> str:
         return f"{self.listing.name}: {name}" if self.table else self.listing.name
 
-    def _axis(self, name: str) -> str:
-        return with_unit(name if self.table else self.listing.name, self.listing.columns[name].unit)
+    def _axis(self, name: str) -> Axis:
+        series = self.listing.columns[name]
+        label = with_unit(name if self.table else self.listing.name, series.unit)
+        return Axis(label, whole=series.type.kind == "int")
 
-    def _along(self) -> str:
-        if self.along == "id":
-            return f"row of {self.listing.name}"
-        return with_unit(self.along, self.listing.columns[self.along].unit)
+    def _steps(self) -> Steps:
+        return steps_of(self.listing, self.along, self.clock)
 
     def _lanes(self) -> list[str]:
-        labels = [series.at(self.first) for series in self.outer]
-        return [", ".join(map(str, parts)) for parts in zip(*labels, strict=True)]
+        return _joined(self.outer, self.first)
 
-    def _curves(self, name: str) -> Chart:
-        chart, axes = canvas.chart(self._title(name))
-        values, lanes = _numbers(self.listing.columns[name]), self._lanes()
+    def _curves(self, name: str) -> Plot:
+        values, lanes, steps = numbers_of(self.listing.columns[name]), self._lanes(), self._steps()
+        # A recurrence gives the state that a step leaves behind, and a decision holds throughout.
+        at = steps.after if self.members[name].member.cycle is not None else steps.middles
+        curves = []
         for lane in range(min(len(self.first), _MOST_CURVES)):
-            own, label = self.lane == lane, plain(lanes[lane]) if lanes else None
-            marker = "o" if np.count_nonzero(own) <= 48 else None
-            look = {"color": canvas.colour(lane), "marker": marker, "markersize": 3.5}
-            axes.plot(self.steps[own], values[own], label=label, **look)
-        if len(lanes) > _MOST_CURVES:
-            chart.title += f" (the first {_MOST_CURVES} of {len(lanes):,})"
-        _finish(axes, self._along(), self._axis(name))
-        return chart
+            own = self.lane == lane
+            curves.append(Curve(at[steps.of_row[own]], values[own], lanes[lane] if lanes else ""))
+        note = f"The first {_MOST_CURVES} of {len(lanes):,}." * (len(lanes) > _MOST_CURVES)
+        return Plot(self._title(name), steps.axis, self._axis(name), curves, note)
 
-    def _timeline(self, name: str) -> Iterator[Chart]:
-        series = self.listing.columns[name]
-        steps, column = np.unique(self.steps, return_inverse=True)
-        lanes, row, values = self._lanes(), self.lane, _numbers(series)
-        if series.type.kind in ("int", "real") and not lanes:
-            yield self._curves(name) if len(steps) > _MOST_BARS else self._bars(name)
-            return
-        options, which = _options(series)
-        if series.type.kind in ("row", "text") and not lanes:
-            lanes, row, values, options = options, which, np.ones(len(which)), []
-        if max(1, len(lanes)) * len(steps) > _MOST_CELLS:
-            return
-        grid = np.full((max(1, len(lanes)), len(steps)), np.nan, dtype=np.float32)
-        grid[row, column] = which if options else values
-        chart, axes = canvas.chart(
-            self._title(name), float(np.clip(0.9 + 0.26 * len(grid), 1.5, 7))
+    def _over_time(self, name: str) -> Chart:
+        series, steps = self.listing.columns[name], self._steps()
+        lanes, lane, values = self._lanes(), self.lane, numbers_of(series)
+        numeric = series.type.kind in ("int", "real")
+        if numeric and not lanes:
+            return self._curves(name) if len(steps.middles) > _MOST_BARS else self._bars(name)
+        owner = self.outer[0].type.table if len(self.outer) == 1 else None
+        options, drawn = None, np.ones(len(values), dtype=np.bool_)
+        if series.type.kind == "bool":
+            options, drawn = [f"{name if self.table else self.listing.name}: yes"], values != 0
+            values = np.zeros(len(values))
+        elif not numeric:
+            options, which = _options(series)
+            values = which.astype(np.float64)
+            if not lanes:
+                lanes, lane, owner = options, which, series.type.table
+        rows = np.flatnonzero(drawn & (lane < _MOST_LANES))
+        first, last = _runs(rows, lane, steps.of_row, values)
+        notes = [f"The first {_MOST_LANES} of {len(lanes):,} lanes."] * (len(lanes) > _MOST_LANES)
+        notes += [f"The first {_MOST_RUNS:,} of {len(first):,} bars."] * (len(first) > _MOST_RUNS)
+        first, last = first[:_MOST_RUNS], last[:_MOST_RUNS]
+        return Timeline(
+            self._title(name),
+            steps.axis,
+            (float(steps.edges[0]), float(steps.edges[-1])),
+            lanes[:_MOST_LANES] or [name],
+            lane[first],
+            steps.edges[steps.of_row[first]],
+            steps.edges[steps.of_row[last] + 1],
+            values[first],
+            options,
+            series.unit,
+            counted=steps.counted,
+            table=owner.name if owner else None,
+            note=" ".join(notes),
         )
-        half = (steps[-1] - steps[0]) / max(1, len(steps) - 1) / 2 or 0.5
-        extent = (steps[0] - half, steps[-1] + half, len(grid) - 0.5, -0.5)
-        self._paint(axes, grid, extent, options, name)
-        canvas.name_ticks(axes.yaxis, lanes or [""])
-        if len(grid) <= _MOST_BARS:
-            axes.hlines(np.arange(len(grid)) + 0.5, *extent[:2], color="white", linewidth=2.5)
-        axes.spines["left"].set_visible(False)
-        axes.tick_params(axis="y", length=0)
-        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-        canvas.label_axes(axes, self._along(), "")
-        canvas.legend(axes)
-        yield chart
-
-    def _paint(self, axes: Any, grid: Any, extent: Any, options: list[str], name: str) -> None:
-        shades: Any = LinearSegmentedColormap.from_list("", [canvas.FAINT, canvas.COLOURS[0]])
-        amounts = self.listing.columns[name].type.kind in ("int", "real")
-        limits = {} if amounts else {"vmin": 0, "vmax": 1}
-        if options:
-            shades = ListedColormap([canvas.colour(n) for n in range(len(options))])
-            limits = {"vmin": -0.5, "vmax": len(options) - 0.5}  # type: ignore[dict-item]
-            for number, option in enumerate(options[: len(canvas.COLOURS)]):
-                axes.plot([], [], "s", color=canvas.colour(number), label=plain(option))
-        shades = shades.with_extremes(bad=canvas.FAINT)
-        smoothing = "nearest" if grid.size < 200_000 else "auto"
-        image = axes.imshow(
-            grid, shades, aspect="auto", interpolation=smoothing, extent=extent, **limits
-        )
-        if amounts:
-            axes.figure.colorbar(image, label=self._axis(name))
 
     def _bars(self, name: str) -> Chart:
-        series, rows = self.listing.columns[name], np.arange(self.listing.size)
-        chart, axes = canvas.chart(self._title(name), 2.8)
-        values = np.nan_to_num(_numbers(series), posinf=0.0, neginf=0.0)
+        values, rows = numbers_of(self.listing.columns[name]), np.arange(self.listing.size)
         if len(rows) > _MOST_BARS:
             rows = np.flatnonzero(values)
-            chart.title += f" (the {len(rows):,} that are not 0)" * (len(rows) < len(values))
+        note = f"The {len(rows):,} that are not 0." * (len(rows) < len(values))
         if len(rows) > _MOST_BARS:
-            axes.stairs(np.sort(values[rows])[::-1], fill=True, color=canvas.COLOURS[0])
-            _finish(axes, f"{self.listing.name}, the largest first", self._axis(name))
-            return chart
-        labels = self.listing.columns["id"].at(rows) if self.table else self._index_labels(rows)
-        across = self.listing.name if self.table else self._along()
-        _labelled_bars(axes, labels, values[rows], across, self._axis(name))
-        return chart
+            across = Axis(f"{self.listing.name}, the largest first", whole=True)
+            curve = Curve(np.arange(1.0, len(rows) + 1), np.sort(values[rows])[::-1], style="steps")
+            return Plot(self._title(name), across, self._axis(name), [curve], note)
+        lanes = _joined([self.listing.columns[key] for key in key_names(self.listing)], rows)
+        table = self.listing.name if self.table else None
+        return Bars(self._title(name), self._axis(name), lanes, values[rows], table, note)
 
-    def _tally(self, name: str) -> Chart:
-        options, which = _options(self.listing.columns[name])
-        chart, axes = canvas.chart(f"{self._title(name)}, how often each is chosen", 2.8)
-        counts = np.bincount(which)
+    def _tally(self, name: str) -> Bars:
+        series = self.listing.columns[name]
+        options, which = _options(series)
+        counts = np.bincount(which).astype(np.float64)
         most = np.sort(np.argsort(-counts, kind="stable")[:_MOST_BARS])
-        _labelled_bars(axes, [options[n] for n in most], counts[most].astype(np.float64), name, "")
-        return chart
-
-    def _index_labels(self, rows: Ints) -> list[str]:
-        columns = [series.at(rows) for series in (*self.outer, self.listing.columns[self.along])]
-        return [", ".join(map(str, parts)) for parts in zip(*columns, strict=True)]
+        across = Axis(f"rows of {self.listing.name} that choose it", whole=True)
+        bars = Bars(self._title(name), across, [options[n] for n in most], counts[most])
+        note = f"The {_MOST_BARS} most chosen of {len(counts):,}." * (len(counts) > _MOST_BARS)
+        return replace(bars, table=series.type.table.name if series.type.table else None, note=note)
 
 
-def _read_by_objectives(deployment: Deployment) -> set[Member]:
+def read_by_objectives(deployment: Deployment) -> set[Member]:
     """The `let`s in tables that an objective adds up, or takes the worst of."""
     found: set[Member] = set()
     waiting = [objective.value for objective in deployment.objectives]
@@ -197,52 +207,22 @@ def _read_by_objectives(deployment: Deployment) -> set[Member]:
     return {member for member in found if member.role == "let"}
 
 
-def _numbers(series: Series) -> Floats:
-    return np.asarray(series.type.unit.from_base(series.numbers))
+def _runs(rows: Ints, lane: Ints, step: Ints, values: Floats) -> tuple[Ints, Ints]:
+    """The first and the last row of each stretch of steps in which a lane keeps its value."""
+    rows = rows[np.lexsort((step[rows], lane[rows]))]
+    before, after = rows[:-1], rows[1:]
+    breaks = np.ones(len(rows) + 1, dtype=np.bool_)
+    breaks[1:-1] = (lane[before] != lane[after]) | (values[before] != values[after])
+    breaks[1:-1] |= step[after] != step[before] + 1
+    return rows[breaks[:-1]], rows[breaks[1:]]
+
+
+def _joined(columns: list[Series], rows: Ints) -> list[str]:
+    labels = [series.naming.labels(series.numbers[rows], series.type) for series in columns]
+    return [", ".join(parts) for parts in zip(*labels, strict=True)]
 
 
 def _options(series: Series) -> tuple[list[str], Ints]:
     """Of a choice: the options that were taken, and which each row took."""
-    if series.type.kind not in ("row", "text"):
-        return [], np.zeros(0, dtype=np.int64)
     taken, which = np.unique(series.numbers, return_inverse=True)
     return series.naming.labels(taken, series.type), which
-
-
-def _labelled_bars(axes: Any, labels: list[Any], values: Floats, items: str, amount: str) -> None:
-    """They lie on their side where the labels would not fit under them."""
-    lying = len(labels) * max((len(str(label)) + 1 for label in labels), default=0) > 130
-    named, measured = (axes.yaxis, axes.xaxis) if lying else (axes.xaxis, axes.yaxis)
-    draw = axes.barh if lying else axes.bar
-    draw(np.arange(len(values)), values, 0.7, color=canvas.COLOURS[0])
-    if lying:
-        axes.invert_yaxis()
-        axes.figure.set_figheight(min(0.9 + 0.24 * len(labels), 7.5))
-    if labels:
-        canvas.name_ticks(named, labels)
-    if (values == np.rint(values)).all():
-        measured.set_major_locator(MaxNLocator(integer=True))
-    measured.grid(color=canvas.FAINT)
-    canvas.label_axes(axes, *((amount, items) if lying else (items, amount)))
-
-
-def _finish(axes: Any, across: str, up: str) -> None:
-    axes.grid(axis="y", color=canvas.FAINT)
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    canvas.label_axes(axes, across, up)
-    canvas.legend(axes)
-
-
-def _front(result: Result) -> Iterator[Chart]:
-    if not result.front:
-        return
-    values = np.array([[o.value for o in plan.objectives] for plan in result.front], dtype=float)
-    names = [with_unit(f"{o.sense} {o.name or ''}".strip(), o.unit) for o in result.objectives]
-    chart, axes = canvas.chart("The Pareto front", 4.2)
-    if len(names) == 2:
-        axes.plot(*values.T, "o:", color=canvas.COLOURS[0])
-    else:
-        axes.figure.colorbar(axes.scatter(*values.T[:2], c=values[:, 2]), label=names[2])
-    axes.grid(color=canvas.FAINT)
-    canvas.label_axes(axes, *names[:2])
-    yield chart

@@ -1,20 +1,24 @@
-"""What a map of a plan shows: places, the chosen devices, their ranges, and the paths in use."""
+"""What a map of a plan shows: places, the chosen devices, their ranges, and the links."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
 from iotplan.compiler.evaluate.evaluator import evaluate
-from iotplan.compiler.ir.nodes import Floats, Ints, Mask, Node
+from iotplan.compiler.ground.geometry import great_circle
+from iotplan.compiler.ir.naming import Position
+from iotplan.compiler.ir.nodes import Floats, Mask
 from iotplan.dsl import model
 from iotplan.dsl.errors import Error
 from iotplan.dsl.model import Member, Table
 from iotplan.dsl.walk import loop_parts, walk
+from iotplan.runtime.core.listing import is_shown
 from iotplan.runtime.core.result import Result
 from iotplan.runtime.jobs.inputs import members_by_path
 from iotplan.runtime.output.usage import Usage
@@ -30,17 +34,28 @@ class Layer:
     """None where there is nothing to choose."""
     placed: bool
     """Whether the plan decides where they stand."""
+    hosted: bool
+    """Whether each row is generated on a row of another table of places."""
     ranges: Floats | None
-    groups: list[str] | None
-    """For each row, its index that is no place, such as a kind of device."""
+    kind: str | None
+    """Its index that is no place, such as a kind of device."""
+
+    @property
+    def is_background(self) -> bool:
+        return self.table.keyword != "device" and self.chosen is None and not self.placed
 
 
 @dataclass
 class Links:
+    """A line for each row of a table."""
+
     name: str
-    segments: Floats
-    """Of shape (links, 2, 2): from and to."""
-    decided: bool
+    table: Table
+    stops: list[Floats]
+    """For each hop, the points that the lines pass."""
+    used: Mask | None
+    choice: str | None = None
+    """The member, if the lines lead from each row to a row that it names."""
 
 
 class Geography:
@@ -49,47 +64,108 @@ class Geography:
         self._result, self._point = result, result.point
         self._usage = Usage(result)
         self._limits = dict(_distance_limits(result.problem.deployment))
+        self._shown = [
+            each.rows.table
+            for each in result.values.by_path().values()
+            if each.rows and not each.is_deployment
+        ]
         self._all: dict[Table, Layer] = {}
         for rows in result.problem.tables.values():
             with suppress(Error):
-                if rows.size and (position := rows.position()):
-                    self._all[rows.table] = self._layer(rows.table, position.first, position.second)
-                    self._all[rows.table].geographic = position.geographic
-        shown = [
-            layer for layer in self._all.values() if layer.table.name in result.values.listings
-        ]
-        self.geographic = any(layer.geographic for layer in shown)
+                if rows.size and (position := rows.position()) and self._is_known(position):
+                    self._all[rows.table] = self._layer(rows.table, position)
+        self.geographic = any(self._all[t].geographic for t in self._shown if t in self._all)
         self._all = {t: each for t, each in self._all.items() if each.geographic == self.geographic}
-        for layer in self._all.values():
-            layer.points = layer.points[:, ::-1] if self.geographic else layer.points
+        shown = [self._all[table] for table in self._shown if table in self._all]
+        # A plain table generated over other places would only hide them.
         self.layers = [
-            layer for layer in shown if layer.table in self._all and self._is_worth_drawing(layer)
+            layer
+            for layer in shown
+            if layer.table.keyword == "device"
+            or (layer.table.keyword == "table" and not layer.hosted)
         ]
 
-    def links(self) -> Iterator[Links]:
-        for listing in self._result.values.listings.values():
-            table = listing.rows.table if listing.rows else None
-            if table and table.hops and listing.size:
-                yield from self._paths(table)
-            for member in self._usage.choices(table) if table in self._all and table else ():
-                if member.name in listing.columns and member.type.table in self._all:
-                    yield self._choices(member)
+    @cached_property
+    def links(self) -> list[Links]:
+        tables = self._result.problem.naming.rows
+        return [links for t in self._shown if tables[t].size for links in self._links_of(t)]
 
-    def _is_worth_drawing(self, layer: Layer) -> bool:
-        """A plain table generated over other places would only hide them."""
-        indices = [m for m in layer.table.members.values() if m.role == "index"]
-        hosts = [self._all[m.type.table] for m in indices if m.type.table in self._all]
-        return layer.table.keyword == "device" or (layer.table.keyword == "table" and not hosts)
+    def draws(self, table: Table) -> bool:
+        return any(layer.table is table for layer in self.layers)
 
-    def _layer(self, table: Table, first: Node, second: Node) -> Layer:
-        points = np.column_stack([evaluate(axis, self._point) for axis in (first, second)])
-        chosen = self._usage.used(table)
+    def points(self, table: Table) -> Floats | None:
+        return self._all[table].points if table in self._all else None
+
+    def coordinates(self, points: Floats) -> tuple[Floats, Floats]:
+        """East and north as a reader wants them: degrees to 1 cm, or metres to 1 mm."""
+        rounded = np.round(points * (180 / np.pi), 7) if self.geographic else np.round(points, 3)
+        return rounded[:, 0], rounded[:, 1]
+
+    def unwrapped(self, points: Floats) -> tuple[Floats, Floats]:
+        """`coordinates`, with longitudes that run on past 180 degrees if the places do."""
+        if self.geographic:
+            turns = np.round((points[:, 0] - self._meridian) / (2 * np.pi))
+            points = points - np.outer(turns, [2 * np.pi, 0])
+        return self.coordinates(points)
+
+    def lengths(self, links: Links) -> Floats:
+        """In metres."""
+        total = np.zeros(len(links.stops[0]))
+        for a, b in pairwise(links.stops):
+            if self.geographic:
+                total += great_circle(*np.degrees(a.T[::-1]), *np.degrees(b.T[::-1]))
+            else:
+                total += np.hypot(*(a - b).T)
+        return total
+
+    @cached_property
+    def _meridian(self) -> float:
+        east = np.concatenate([layer.points[:, 0] for layer in self._all.values()])
+        return float(np.angle(np.nanmean(np.exp(1j * east))))
+
+    def _is_known(self, position: Position) -> bool:
+        """Without a plan, only what the data places can be drawn."""
+        return bool(self._point) or not (position.first.decisions or position.second.decisions)
+
+    def _layer(self, table: Table, position: Position) -> Layer:
+        axes = [position.first, position.second][:: -1 if position.geographic else 1]
+        points = np.column_stack([evaluate(axis, self._point) for axis in axes])
         indices = [m for m in self._usage.columns(table, "index") if m.type.kind in ("row", "text")]
-        kinds = [m for m in indices if not self._is_place(m.type.table)]
-        naming = self._result.problem.naming
-        groups = naming.labels(self._usage.values(kinds[0]), kinds[0].type) if kinds else None
-        placed = bool(first.decisions or second.decisions)
-        return Layer(table, points, False, chosen, placed, self._ranges(table, len(points)), groups)
+        kinds = [m.name for m in indices if not self._is_place(m.type.table)]
+        return Layer(
+            table,
+            points,
+            position.geographic,
+            chosen=self._usage.used(table),
+            placed=any(axis.decisions for axis in axes),
+            hosted=len(kinds) < len(indices),
+            ranges=self._ranges(table, len(points)),
+            kind=kinds[0] if kinds and len(kinds) < len(indices) else None,
+        )
+
+    def _links_of(self, table: Table) -> Iterator[Links]:
+        """A flow's paths; the places that a place names; or the two that a plain row names."""
+        used, columns = (
+            self._usage.used(table),
+            self._usage.columns(table, "index", "param", "var", "let"),
+        )
+        named = [m for m in columns if m.type.table in self._all and is_shown(m.name)]
+        if table.hops:
+            hops = [table.members[name] for name in table.hops]
+            if all(hop in columns and hop.type.table in self._all for hop in hops):
+                yield Links(table.name, table, [self._ends(hop) for hop in hops], used)
+        elif table in self._all:
+            for member in named:
+                # Data that names a row of its own table, such as a parent, makes a tree.
+                if self._usage.is_decided(member) or member.type.table is table:
+                    stops = [self._all[table].points, self._ends(member)]
+                    yield Links(member.path, table, stops, used, member.name)
+        elif len(named) == 2:
+            yield Links(table.name, table, [self._ends(member) for member in named], used)
+
+    def _ends(self, member: Member) -> Floats:
+        assert member.type.table
+        return self._all[member.type.table].points[self._usage.rows(member)]
 
     def _ranges(self, table: Table, size: int) -> Floats | None:
         """What a distance is held to: a column, a column of a row that it names, or a param."""
@@ -105,24 +181,6 @@ class Geography:
             if table in tables and not limit.table and limit.path in self._result.problem.fields:
                 return np.full(size, self._usage.values(limit)[0])
         return None
-
-    def _paths(self, flow: Table) -> Iterator[Links]:
-        path = self._usage.path(flow)
-        if not all(table in self._all for table, _ in path):
-            return
-        used = self._usage.used(flow)
-        stops = [self._all[table].points[at if used is None else at[used]] for table, at in path]
-        segments = np.concatenate([np.stack(hop, axis=1) for hop in pairwise(stops)])
-        yield Links(flow.name, segments, used is not None)
-
-    def _choices(self, member: Member) -> Links:
-        assert member.table and member.type.table
-        source, target = self._all[member.table], self._all[member.type.table]
-        rows: Ints = self._usage.rows(member)
-        segments = np.stack([source.points, target.points[rows]], axis=1)
-        return Links(
-            member.path, segments if source.chosen is None else segments[source.chosen], True
-        )
 
     def _is_place(self, table: Table | None) -> bool:
         with suppress(Error):

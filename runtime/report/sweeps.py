@@ -10,32 +10,50 @@ from typing import Any
 import numpy as np
 
 from iotplan.dsl.model import Deployment
+from iotplan.runtime.jobs.job import Job
 from iotplan.runtime.output.files import write_atomically
-from iotplan.runtime.report import canvas
-from iotplan.runtime.report.page import document, section, sources
-from iotplan.runtime.report.tables import MOST_ROWS, table_html
+from iotplan.runtime.report import provenance
+from iotplan.runtime.report.chart_data import Axis, Curve, Plot
+from iotplan.runtime.report.columns import PageTable, plain_column
+from iotplan.runtime.report.markup import Section, navigation, paragraph, sections_html, with_unit
+from iotplan.runtime.report.payload import Payload
+from iotplan.runtime.report.web import document
 from iotplan.runtime.sweep.table import Column, Outcomes
 
 Run = dict[str, Any]
 
 _MOST_LINES = 8
+_CROWD, _FAILED = "#0072b255", "#b3400b"
 
 
-def write_sweep_report(path: Path, deployment: Deployment, outcomes: Outcomes) -> None:
-    runs = outcomes.records()
-    tally = ", ".join(f"{count:,} {status}" for status, count in outcomes.statuses.most_common())
-    headings = [column.heading for column in outcomes.columns]
-    parts = [
-        f"<header><h1>{escape(deployment.name)}</h1>",
-        f'<p class="verdict">A sweep of {len(runs):,} runs: {escape(tally)}.</p></header>',
-        section("What changes", *(chart.html() for chart in sweep_charts(deployment, outcomes))),
-        section("The runs", table_html(headings, [[*run.values()] for run in runs[:MOST_ROWS]])),
-        section("The model", *sources(deployment.sources)),
+def write_sweep_report(path: Path, job: Job, outcomes: Outcomes) -> None:
+    deployment, runs, payload = job.deployment, outcomes.records(), Payload()
+    columns = [
+        plain_column(c.name, [run[c.name] for run in runs], c.unit) for c in outcomes.columns
     ]
-    write_atomically(path, document(f"{deployment.name}: a sweep", parts))
+    table = PageTable("runs", len(runs), columns)
+    facts = provenance.job_facts(job) | provenance.maker_facts()
+    sections = [
+        Section(
+            "What changes", [payload.widget("chart", c) for c in _charts(deployment, outcomes)]
+        ),
+        Section("The runs", [payload.widget("table", table, table.plain_html())]),
+        Section("How this was made", [provenance.facts_html(facts)]),
+        provenance.source_section(deployment, job),
+    ]
+    tally = ", ".join(f"{count:,} {status}" for status, count in outcomes.statuses.most_common())
+    header = [
+        f"<h1>{escape(deployment.name)}</h1>",
+        paragraph(f"A sweep of {len(runs):,} runs: {tally}.", "verdict"),
+        provenance.overrides_html(job),
+        navigation(sections),
+    ]
+    body = f"<main><header>{''.join(header)}</header>{sections_html(sections)}</main>"
+    title = f"{deployment.name}: a sweep"
+    write_atomically(path, document(title, body, payload.packed(), provenance.source_style()))
 
 
-def sweep_charts(deployment: Deployment, outcomes: Outcomes) -> Iterator[canvas.Chart]:
+def _charts(deployment: Deployment, outcomes: Outcomes) -> Iterator[Plot]:
     """Along the numeric axis with the most values, with a line for each setting of the others."""
     runs, names = outcomes.records(), [column.name for column in outcomes.columns]
     swept = outcomes.columns[1 : names.index("status")]
@@ -45,35 +63,25 @@ def sweep_charts(deployment: Deployment, outcomes: Outcomes) -> Iterator[canvas.
         label = ", ".join(f"{run[c.name]} {c.unit}".strip() for c in swept if c is not along)
         lines.setdefault(label, []).append(run)
     others = ", ".join(column.name for column in swept if column is not along)
+    settings = list(dict.fromkeys(run[along.name] for run in runs))
+    at = {each: each if _is_numeric(along) else number for number, each in enumerate(settings)}
+    ticks = None if _is_numeric(along) else [str(setting) for setting in settings]
+    across = Axis(along.heading, whole=along.type.kind == "int", names=ticks)
     for rank, objective in enumerate(deployment.objectives, 1):
         column = outcomes.columns[names.index("objective" + f"_{rank}" * (rank > 1))]
-        name = objective.name or "the objective"
+        name, curves = objective.name or "the objective", []
+        for label, own in lines.items():
+            points = np.array([(at[run[along.name]], run[column.name]) for run in own], dtype=float)
+            x, y = points[np.argsort(points[:, 0], kind="stable")].T
+            curves.append(Curve(x, y, label, "points" if ticks else "line"))
+            if len(lines) > _MOST_LINES:
+                curves[-1].label, curves[-1].colour, curves[-1].names = "", _CROWD, [label] * len(x)
+        failed = np.array([at[run[along.name]] for run in runs if run[column.name] is None], float)
+        curves += [Curve(failed, failed * np.nan, "no plan", "marks", colour=_FAILED)] * (
+            failed.size > 0
+        )
         title = f"{name} against {along.name}" + f", for each {others}" * bool(others)
-        chart, axes = canvas.chart(title, 4.0)
-        _draw(axes, lines, along, column.name)
-        canvas.label_axes(axes, along.heading, canvas.with_unit(name, column.unit))
-        yield chart
-
-
-def _draw(axes: Any, lines: dict[str, list[Run]], along: Column, value: str) -> None:
-    texts = list(dict.fromkeys(run[along.name] for runs in lines.values() for run in runs))
-    at = {text: text if _is_numeric(along) else number for number, text in enumerate(texts)}
-    few = len(lines) <= _MOST_LINES
-    for number, (label, runs) in enumerate(lines.items()):
-        points = np.array([(at[run[along.name]], run[value]) for run in runs], dtype=float)
-        points = points[np.argsort(points[:, 0], kind="stable")]
-        look = {"color": canvas.colour(number * few), "alpha": 1 if few else 0.3, "markersize": 4}
-        shown = canvas.plain(label) if few and label else None
-        axes.plot(*points.T, "o-" if _is_numeric(along) else "o", label=shown, **look)
-    failed = [at[run[along.name]] for runs in lines.values() for run in runs if run[value] is None]
-    if failed:
-        on_the_axis = {"transform": axes.get_xaxis_transform(), "clip_on": False}
-        axes.plot(failed, [0] * len(failed), "x", color="#b3400b", label="no plan", **on_the_axis)
-    if not _is_numeric(along):
-        canvas.name_ticks(axes.xaxis, texts)
-        axes.tick_params(axis="x", labelrotation=90 * (len(texts) > 5))
-    axes.grid(color=canvas.FAINT)
-    canvas.legend(axes)
+        yield Plot(title, across, Axis(with_unit(name, column.unit)), curves)
 
 
 def _is_numeric(column: Column) -> bool:

@@ -1,59 +1,168 @@
-"""Tables as HTML. The first rows are markup; a script sorts and pages through the rest."""
+"""A plan's tables for the page, with what a reader would otherwise have to work out: which rows
+are in use, where they stand, and how long each link is."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from html import escape
-from typing import Any
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from iotplan.runtime.core.listing import Listing
-from iotplan.runtime.output.plan_json import dumps
-from iotplan.runtime.output.terminal import format_cell, telling_rows
-from iotplan.runtime.report.canvas import with_unit
+from iotplan.compiler.ir.nodes import Ints, Mask
+from iotplan.dsl.model import Table
+from iotplan.runtime.core.listing import Listing, Series
+from iotplan.runtime.core.result import Result
+from iotplan.runtime.output.terminal import telling_rows
+from iotplan.runtime.output.usage import Usage
+from iotplan.runtime.report.columns import PageColumn, PageTable, series_column
+from iotplan.runtime.report.geography import Geography
 
-ROWS_AT_FIRST = 15
-MOST_ROWS = 10_000
+MOST_ROWS = 50_000
+"""A longer table leaves out rows that are not in use."""
+MOST_ROWS_IN_USE = 200_000
 
-
-def table_html(headings: Sequence[str], rows: Sequence[Sequence[Any]], live: bool = True) -> str:
-    """Without `live`, only the first rows."""
-    numeric = [any(_is_number(cell) for cell in column) for column in zip(*rows, strict=True)]
-    classes = [' class="number"' * flag for flag in numeric or [False] * len(headings)]
-
-    def line(tag: str, cells: Sequence[str]) -> str:
-        pairs = zip(classes, cells, strict=True)
-        return "<tr>" + "".join(f"<{tag}{c}>{escape(text)}</{tag}>" for c, text in pairs) + "</tr>"
-
-    body = "".join(line("td", [_text(cell) for cell in row]) for row in rows[:ROWS_AT_FIRST])
-    markup = f"<table><thead>{line('th', headings)}</thead><tbody>{body}</tbody></table>"
-    if not live:
-        return markup + (
-            f"<p>and {len(rows) - ROWS_AT_FIRST:,} more</p>" * (len(rows) > ROWS_AT_FIRST)
-        )
-    data = dumps([[_text(cell) for cell in row] for row in rows]).replace("<", "\\u003c")
-    return f'<div class="sortable">{markup}<script type="application/json">{data}</script></div>'
+_ORDER = {"index": 0, "var": 1, "let": 2, "param": 3}
+_COORDINATE_DIGITS = 10
 
 
-def listing_html(listing: Listing, live: bool = True) -> tuple[str, str]:
-    """A summary of its size, and its table with the rows in which something was chosen first."""
-    telling = telling_rows(listing)
-    idle = np.ones(listing.size, dtype=np.bool_)
-    idle[telling] = False
-    order = np.concatenate([telling, np.flatnonzero(idle)[: max(0, MOST_ROWS - len(telling))]])
-    order = order[: MOST_ROWS if live else ROWS_AT_FIRST]
-    summary = f"{listing.size:,} row{'s' * (listing.size != 1)}"
-    summary += f", {len(telling):,} of them chosen" * (len(telling) < listing.size)
-    summary += f"; the first {len(order):,} are here" * (len(order) < listing.size)
-    headings = [with_unit(name, series.unit) for name, series in listing.columns.items()]
-    rows = list(zip(*(series.at(order) for series in listing.columns.values()), strict=True))
-    return summary, table_html(headings, rows, live)
+@dataclass
+class Annotation:
+    """What the report has found out about all the rows of a listing, beyond their members."""
+
+    columns: list[PageColumn] = field(default_factory=list)
+    """The first is what the map is coloured by."""
+    marked: Mask | None = None
+    marked_as: str = ""
+    used: Mask | None = None
+    """If it knows better than the general rule."""
 
 
-def _is_number(cell: Any) -> bool:
-    return isinstance(cell, int | float) and not isinstance(cell, bool)
+@dataclass
+class Sheet:
+    listing: Listing
+    page: PageTable
+    kept: Ints
+    """The rows of the listing that the page holds."""
+    colour_by: str | None = None
+
+    def position(self, rows: Ints) -> Ints:
+        """Where the page holds these rows of the listing; -1 where it does not."""
+        positions = np.full(self.listing.size + 1, -1)
+        positions[self.kept] = np.arange(len(self.kept))
+        return np.asarray(positions[np.where((rows >= 0) & (rows < self.listing.size), rows, -1)])
 
 
-def _text(cell: Any) -> str:
-    return cell if isinstance(cell, str) else "" if cell is None else format_cell(cell)
+def make_sheets(
+    result: Result, geography: Geography, annotations: Mapping[str, list[Annotation]]
+) -> list[Sheet]:
+    """A nested deployment's single values become columns of the table that it stands in."""
+    listings = result.values.by_path().values()
+    maker = _Maker(Usage(result), geography)
+    made = (maker.sheet(x, annotations.get(x.name, [])) for x in listings if not x.is_deployment)
+    sheets = [sheet for sheet in made if len(sheet.kept)]
+    by_table = {sheet.listing.rows.table: sheet for sheet in sheets if sheet.listing.rows}
+    for sheet in sheets:
+        for column in sheet.page.columns:
+            series = sheet.listing.columns.get(column.name)
+            other = by_table.get(series.type.table) if series and series.type.table else None
+            if series and other and not (other is sheet and column.name == "id"):
+                rows = np.unique(series.numbers[sheet.kept])
+                column.refers = other.page.name
+                column.targets = other.position(np.nan_to_num(rows, nan=-1).astype(np.int64))
+    return sheets
+
+
+def key_names(listing: Listing) -> list[str]:
+    """The columns that tell its rows apart, the outermost first."""
+    if listing.rows:
+        return list(listing.columns)[: listing.context + (not listing.is_deployment)]
+    return [name for name, series in listing.columns.items() if series.role == "index"]
+
+
+@dataclass
+class _Maker:
+    usage: Usage
+    geography: Geography
+
+    def sheet(self, listing: Listing, annotations: list[Annotation]) -> Sheet:
+        table = listing.rows.table if listing.rows else None
+        used, mattering = self._used(listing, table)
+        for known in (each.used for each in annotations if each.used is not None):
+            used, mattering = known, "in use"
+        marks = [each for each in annotations if each.marked is not None]
+        marked = np.any([np.asarray(each.marked) for each in marks], axis=0) if marks else None
+        size, kept = _kept(listing, used, marked)
+        page = PageTable(listing.name, size, list(_members(listing, kept)))
+        page.keys = key_names(listing) if table else []
+        page.within = list(listing.columns)[listing.context - 1] if listing.context else None
+        page.used, page.marked = (None if mask is None else mask[kept] for mask in (used, marked))
+        words = [mattering] * (used is not None) + [each.marked_as for each in marks]
+        page.mattering = " or ".join(words)
+        sheet = Sheet(listing, page, kept)
+        at = sum(column.role in ("index", "var") for column in page.columns)
+        for column in reversed([column for each in annotations for column in each.columns]):
+            sheet.colour_by = page.add(replace(column, values=column.values[kept]), at)
+        switches = [each.values for each in page.columns if each.kind == "bool"]
+        stated = page.used is None or any(np.array_equal(v, page.used) for v in switches)
+        if table and mattering == "in use" and not stated:
+            page.add(PageColumn("in_use", "bool", page.used), at)
+        for column in self._geometry(listing, table, kept) if table else ():
+            page.add(column)
+        return sheet
+
+    def _used(self, listing: Listing, table: Table | None) -> tuple[Mask | None, str]:
+        used = self.usage.used(table) if table else None
+        if used is not None or (table and self.geography.draws(table)):
+            return used, "in use"
+        telling = np.zeros(listing.size, dtype=np.bool_)
+        telling[telling_rows(listing)] = True
+        truths = all(s.type.kind == "bool" for s in listing.columns.values() if s.role == "var")
+        return (None, "in use") if telling.all() else (telling, "chosen" if truths else "not 0")
+
+    def _geometry(self, listing: Listing, table: Table, kept: Ints) -> Iterator[PageColumn]:
+        geography = self.geography
+        for links in (each for each in geography.links if each.table is table):
+            name = f"distance_to_{links.choice}" if links.choice else "length"
+            meaning = "The straight distance, worked out from the positions"
+            lengths = np.round(geography.lengths(links)[kept], 2)
+            yield PageColumn(name, "number", lengths, "m", meaning=meaning)
+        if (points := geography.points(table)) is not None:
+            east, north = geography.coordinates(points[kept])
+            axes = {"lat": north, "lon": east} if geography.geographic else {"x": east, "y": north}
+            unit = "deg" if geography.geographic else "m"
+            for name in (name for name in axes if name not in listing.columns):
+                yield PageColumn(name, "number", axes[name], unit, digits=_COORDINATE_DIGITS)
+
+
+def _members(listing: Listing, kept: Ints) -> Iterator[PageColumn]:
+    """What tells the rows apart, then decisions, what follows from them, and last the data."""
+    for name, series in sorted(listing.columns.items(), key=lambda pair: _ORDER[pair[1].role]):
+        column = series_column(name, series, kept)
+        column.digits = _COORDINATE_DIGITS if name in ("lat", "lon", "x", "y") else None
+        yield column
+    for name, series, rows in _nested_values(listing, kept, ""):
+        yield series_column(name, series, np.maximum(rows, 0)).emptied(rows < 0)
+
+
+def _nested_values(listing: Listing, rows: Ints, prefix: str) -> Iterator[tuple[str, Series, Ints]]:
+    """Each single value of the deployments in these rows, with its row; -1 where one is off."""
+    for name, inner in listing.nested.items():
+        if inner.is_deployment and inner.size:
+            live = np.arange(inner.size) if inner.live is None else np.flatnonzero(inner.live)
+            of_owner = np.full(listing.size + 1, -1)
+            of_owner[inner.owners[live]] = live
+            for member, series in list(inner.columns.items())[inner.context :]:
+                yield f"{prefix}{name}.{member}", series, of_owner[rows]
+            yield from _nested_values(inner, of_owner[rows], f"{prefix}{name}.")
+
+
+def _kept(listing: Listing, used: Mask | None, marked: Mask | None) -> tuple[int, Ints]:
+    """How many rows it has in this plan, and those that the page holds."""
+    rows = np.arange(listing.size) if listing.live is None else np.flatnonzero(listing.live)
+    if len(rows) <= MOST_ROWS:
+        return len(rows), rows
+    rank = np.zeros(len(rows), dtype=np.int64)
+    for weight, mask in enumerate((used, marked), 1):
+        rank += 0 if mask is None else weight * mask[rows]
+    amount = np.clip(np.count_nonzero(rank), MOST_ROWS, MOST_ROWS_IN_USE)
+    return len(rows), np.sort(rows[np.argsort(-rank, kind="stable")[:amount]])

@@ -1,9 +1,9 @@
-"""Drawing the map."""
+"""Drawing the map with Matplotlib."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from itertools import count
+from itertools import count, pairwise
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from matplotlib.collections import EllipseCollection, LineCollection
 from iotplan.compiler.ground.geometry import EARTH_RADIUS
 from iotplan.compiler.ir.nodes import Floats, Mask
 from iotplan.runtime.core.result import Result
-from iotplan.runtime.report import canvas
+from iotplan.runtime.report.figures import canvas
 from iotplan.runtime.report.geography import Geography, Layer, Links
 
 Project = Callable[[Floats], Floats]
@@ -40,13 +40,21 @@ def draw_map(result: Result) -> Iterator[canvas.Chart]:
     for layer in geography.layers:
         points = project(layer.points)
         ranged = layer.ranges is not None and (layer.chosen is not None or not choosing)
-        for label, rows in _marked(axes, layer, points, geography.layers):
+        listing = next(
+            each
+            for each in result.values.by_path().values()
+            if each.rows and each.rows.table is layer.table
+        )
+        kinds = listing.columns[layer.kind].values if layer.kind in listing.columns else None
+        for label, rows in _marked(axes, layer, points, kinds, geography.layers):
             _devices(axes, layer, points, label, rows, next(styles), ranged)
-        ids = result.problem.tables[layer.table.name].ids if named and not layer.groups else []
+        ids = listing.columns["id"].values if named and not layer.kind else []
         for name, point in zip(ids, points, strict=False):
             style = {"fontsize": 8, "color": canvas.INK, "textcoords": "offset points"}
             axes.annotate(canvas.plain(name), point, xytext=(6, 5), zorder=6, **style)
-    for number, links in enumerate(geography.links()):
+    for number, links in enumerate(
+        each for each in geography.links if each.table.hops or each.choice
+    ):
         _links(axes, links, project, number)
     middle = (low + high) / 2
     axes.update_datalim([middle - 0.54 * span, middle + 0.54 * span])
@@ -66,11 +74,13 @@ def _projection(points: Floats, geographic: bool) -> Project:
     return lambda some: ((some - centre + np.pi) % (2 * np.pi) - np.pi) * stretch
 
 
-def _marked(axes: Any, layer: Layer, points: Floats, layers: list[Layer]) -> list[tuple[str, Mask]]:
+def _marked(
+    axes: Any, layer: Layer, points: Floats, kinds: list[str] | None, layers: list[Layer]
+) -> list[tuple[str, Mask]]:
     """Draws what is only background, and gives the rest in groups."""
     name, size = canvas.plain(layer.table.name), 14 if len(points) < 500 else 3
     dots = {"s": size, "linewidths": 0.8, "zorder": 2, "rasterized": len(points) > _MOST_VECTORS}
-    if layer.table.keyword != "device" and layer.chosen is None and not layer.placed:
+    if layer.is_background:
         plain = [each for each in layers if each.table.keyword != "device"]
         marker = "ox+1"[[each.table for each in plain].index(layer.table) % 4]
         shade = canvas.MUTED if marker == "o" else canvas.INK
@@ -79,14 +89,14 @@ def _marked(axes: Any, layer: Layer, points: Floats, layers: list[Layer]) -> lis
         )
         return []
     chosen = np.ones(len(points), dtype=np.bool_) if layer.chosen is None else layer.chosen
-    if not layer.groups and not chosen.all():
+    if not kinds and not chosen.all():
         label = f"{name}, not chosen ({np.count_nonzero(~chosen):,})"
         axes.scatter(
             *points[~chosen].T, color="white", edgecolors=canvas.MUTED, label=label, **dots
         )
-    groups = np.array(layer.groups or [name] * len(points))
+    groups = np.array(kinds or [name] * len(points))
     names = list(dict.fromkeys(groups[chosen].tolist()))
-    if len(names) > _MOST_GROUPS or not layer.groups:
+    if len(names) > _MOST_GROUPS or not kinds:
         return [(name, chosen)] if chosen.any() else []
     return [(canvas.plain(group), chosen & (groups == group)) for group in names]
 
@@ -97,7 +107,7 @@ def _devices(
     colour, amount = canvas.colour(style), int(np.count_nonzero(rows))
     size = 60.0 if amount < 100 else 24 if amount < 600 else 7
     # Devices of several kinds may share a spot, so each later kind is drawn smaller.
-    size *= 2.4 * 0.8**style if layer.groups else 1
+    size *= 2.4 * 0.8**style if layer.kind else 1
     axes.scatter(
         *points[rows].T,
         s=size,
@@ -118,13 +128,15 @@ def _devices(
 
 
 def _links(axes: Any, links: Links, project: Project, number: int) -> None:
-    segments = np.unique(project(links.segments), axis=0)
+    stops = [points if links.used is None else points[links.used] for points in links.stops]
+    segments = np.concatenate([np.stack(hop, axis=1) for hop in pairwise(stops)])
+    segments, decided = np.unique(project(segments), axis=0), links.used is not None or links.choice
     segments = segments[(segments[:, 0] != segments[:, 1]).any(axis=1)]
-    if not len(segments) or (not links.decided and len(segments) > _MOST_POSSIBLE_LINKS):
+    if not len(segments) or (not decided and len(segments) > _MOST_POSSIBLE_LINKS):
         return
-    colour = [canvas.INK, "#a6761d", "#7570b3"][number % 3] if links.decided else "#c5ccd3"
+    colour = [canvas.INK, "#a6761d", "#7570b3"][number % 3] if decided else "#c5ccd3"
     axes.plot([], [], color=colour, linewidth=1, label=canvas.plain(links.name))
-    if not links.decided or len(segments) > _MOST_VECTORS:
+    if not decided or len(segments) > _MOST_VECTORS:
         lines = LineCollection(list(segments), colors=colour, linewidths=0.6, zorder=3)
         lines.set_rasterized(len(segments) > _MOST_VECTORS)
         axes.add_collection(lines)

@@ -18,7 +18,7 @@ COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6
 MUTED, FAINT, INK = "#8a949e", "#e6eaee", "#39434d"
 
 WIDTH = 9.6
-_MOST_TICKS = 40
+_MOST_TICKS = 150
 _LABEL_LENGTH = 40
 
 
@@ -71,17 +71,13 @@ def plain(text: object) -> str:
     return shown.replace("$", r"\$")
 
 
-def with_unit(name: str, unit: str) -> str:
-    return f"{name} [{unit}]" if unit else name
-
-
 def label_axes(axes: Any, across: str, up: str) -> None:
     axes.set_xlabel(across, color=INK, fontsize=10)
     axes.set_ylabel(up, color=INK, fontsize=10)
 
 
 def name_ticks(axis: Any, names: Sequence[object]) -> None:
-    at = np.arange(0, len(names), -(-len(names) // _MOST_TICKS))
+    at = np.arange(0, len(names), max(1, -(-len(names) // _MOST_TICKS)))
     axis.set_ticks(at, [plain(names[position]) for position in at.tolist()])
 
 

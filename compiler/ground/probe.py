@@ -1,0 +1,66 @@
+"""Asking a grounded model for values that it did not keep, such as the arguments of a call.
+
+Reports use this after solving. Nothing here changes the problem.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, cast
+
+from iotplan.compiler.ground import places
+from iotplan.compiler.ground.frame import Frame, Owner
+from iotplan.compiler.ground.grounder import Grounder
+from iotplan.compiler.ground.inputs import Inputs, Sheet
+from iotplan.compiler.ground.values import Grounded
+from iotplan.compiler.ir.naming import Index, Position
+from iotplan.compiler.ir.problem import Problem
+from iotplan.dsl.model import Expr, Member, Table
+
+
+@dataclass(frozen=True)
+class Probe:
+    grounder: Grounder
+
+    @staticmethod
+    def of(problem: Problem) -> Probe | None:
+        """None if grounding was cut short, or happened in another process."""
+        return problem.probe if isinstance(problem.probe, Probe) else None
+
+    def frame(self, table: Table | None) -> Frame:
+        """An instance for each row of a table, or one for the deployment itself."""
+        if table:
+            return self.grounder.rows(table).frame()
+        return Owner("the report", Index(self.grounder.naming, 1)).frame()
+
+    def value(self, expr: Expr, table: Table | None) -> Grounded | None:
+        """For each row. None if the expression reads a name of some loop around it."""
+        frame = self.frame(table)
+        within = self.grounder.free(expr) <= frame.names.keys()
+        return self.grounder.value(expr, frame) if within else None
+
+    def position(self, table: Table, flat: bool) -> Position:
+        return places.required_position(self.grounder, table, flat, table.place)
+
+    def with_rows(self, sheets: Mapping[Table, Sheet]) -> Probe:
+        """The same model on other rows. Only what is then asked for is grounded."""
+        inputs = cast(Inputs, _OtherRows(self.grounder.inputs, sheets))
+
+        def adjust(member: Member, value: Grounded) -> Grounded:
+            # A change to a column was made for the rows that were there.
+            return value if member.table else self.grounder.adjust(member, value)
+
+        return Probe(Grounder(inputs, adjust))
+
+
+@dataclass
+class _OtherRows:
+    inputs: Inputs
+    sheets: Mapping[Table, Sheet]
+
+    def sheet(self, table: Table) -> Sheet | None:
+        return self.sheets[table] if table in self.sheets else self.inputs.sheet(table)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.inputs, name)

@@ -1,0 +1,74 @@
+"""The map as data for the page: its layers, each drawn from the rows of one table."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from iotplan.compiler.ir.nodes import Floats
+from iotplan.dsl.model import Table
+from iotplan.runtime.report.geography import Geography
+from iotplan.runtime.report.tables import Sheet
+
+
+@dataclass
+class MapLayer:
+    name: str
+    table: str
+    stops: list[tuple[Floats, Floats]]
+    """East and north of every row: once for a place, and once for each hop of a link."""
+    colour_by: str | None
+    visible: bool = True
+    directed: bool = False
+    background: bool = False
+    """Whether the rows are only there to be served, rather than devices or choices."""
+    hosted: bool = False
+    """Whether each row stands on a row of another table, whose name serves for it."""
+    ranges: Floats | None = None
+    ranged: bool = False
+    """Whether the ranges show at first."""
+
+
+@dataclass
+class MapData:
+    geographic: bool
+    layers: list[MapLayer]
+    muted: bool
+    """Whether plain layers are grey, so that the rows which the advice marks stand out."""
+    pictures: list[Any] = field(default_factory=list)
+    outlines: list[Any] = field(default_factory=list)
+
+
+def map_data(geography: Geography, sheets: Mapping[Table, Sheet]) -> MapData | None:
+    pointing = any(sheet.page.marked is not None for sheet in sheets.values())
+    choosing = any(layer.chosen is not None for layer in geography.layers)
+    layers = []
+    for places in (each for each in geography.layers if each.table in sheets):
+        sheet = sheets[places.table]
+        stops = [geography.unwrapped(places.points[sheet.kept])]
+        layer = MapLayer(sheet.page.name, sheet.page.name, stops, sheet.colour_by or places.kind)
+        layer.colour_by = layer.colour_by or _setting(sheet, geography)
+        layer.background, layer.hosted = places.is_background, places.hosted
+        if places.ranges is not None and not places.is_background:
+            layer.ranges = np.round(places.ranges[sheet.kept], 3)
+            layer.ranged = not pointing and (places.chosen is not None or not choosing)
+        layers.append(layer)
+    for links in (each for each in geography.links if each.table in sheets):
+        sheet = sheets[links.table]
+        stops = [geography.unwrapped(points[sheet.kept]) for points in links.stops]
+        layer = MapLayer(links.name, sheet.page.name, stops, sheet.colour_by)
+        layer.directed = links.used is not None or bool(links.choice)
+        # A plain table with two places in each row may be about anything, unless the plan uses it.
+        layer.visible = bool(links.table.hops or links.choice or sheet.page.sketches)
+        layers.append(layer)
+    return MapData(geography.geographic, layers, pointing) if layers else None
+
+
+def _setting(sheet: Sheet, geography: Geography) -> str | None:
+    """The first decision that sets something on each row, such as its channel."""
+    drawn = {"x", "y", "lat", "lon", *(links.choice for links in geography.links)}
+    decisions = (each for each in sheet.page.columns if each.role == "var" and each.kind != "bool")
+    return next((each.name for each in decisions if each.name not in drawn), None)

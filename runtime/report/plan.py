@@ -1,0 +1,99 @@
+"""The part of a page that shows one plan: its map, its charts and its tables."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property
+
+from iotplan.compiler.ir.problem import Field, Ragged
+from iotplan.runtime.core.answers import Difference
+from iotplan.runtime.core.result import Result
+from iotplan.runtime.report.annotations import change_annotations, conflict_annotations
+from iotplan.runtime.report.chart_data import Chart
+from iotplan.runtime.report.charts import charts
+from iotplan.runtime.report.columns import PageTable, plain_page_table
+from iotplan.runtime.report.geography import Geography
+from iotplan.runtime.report.map_data import MapData, map_data
+from iotplan.runtime.report.markup import Section, counted, details
+from iotplan.runtime.report.payload import Payload
+from iotplan.runtime.report.tables import Annotation, Sheet, make_sheets
+
+
+class PlanPage:
+    """A result without a plan shows its data, on which the rows of a conflict are marked."""
+
+    def __init__(self, result: Result, differences: Sequence[Difference] | None = None) -> None:
+        self.differences = differences
+        self.has_plan = result.point is not None
+        self.result = result if self.has_plan else _data_alone(result)
+        self.geography = Geography(self.result)
+
+    @cached_property
+    def sheets(self) -> list[Sheet]:
+        """Those with decisions come first."""
+        annotations: dict[str, list[Annotation]] = defaultdict(list)
+        found = list(conflict_annotations(self.result))
+        if self.has_plan and self.differences is not None:
+            found += change_annotations(self.result, self.differences)
+        for name, annotation in found:
+            annotations[name].append(annotation)
+        sheets = make_sheets(self.result, self.geography, annotations)
+        return sorted(sheets, key=lambda s: (bool(s.page.within), not tells_of_the_plan(s.page)))
+
+    def charts(self) -> list[Chart]:
+        return charts(self.result, {}) if self.has_plan else []
+
+    def map(self) -> MapData | None:
+        tables = {sheet.listing.rows.table: sheet for sheet in self.sheets if sheet.listing.rows}
+        return map_data(self.geography, tables)
+
+    def sections(self, payload: Payload) -> list[Section]:
+        drawn = self.map()
+        return [
+            Section("Map", [payload.widget("map", drawn) if drawn else ""]),
+            Section("Charts", [payload.widget("chart", chart) for chart in self.charts()]),
+            Section("Tables" if self.has_plan else "The data", list(self._tables(payload))),
+        ]
+
+    def tables(self) -> list[PageTable]:
+        scalars = self.result.values.scalars
+        rows = [
+            [name, series.values[0], series.unit, series.role] for name, series in scalars.items()
+        ]
+        singles = plain_page_table("single values", ["name", "value", "unit", "kind"], rows)
+        return [sheet.page for sheet in self.sheets] + [singles] * bool(rows)
+
+    def _tables(self, payload: Payload) -> Iterator[str]:
+        tables = self.tables()
+        opens_all = not any(map(tells_of_the_plan, tables)) and self.has_plan
+        for table in tables:
+            widget = payload.widget("table", table, table.plain_html())
+            opened = (opens_all or tells_of_the_plan(table)) and not table.within
+            yield details(table.name, table_remark(table), widget, opened)
+
+
+def table_remark(table: PageTable) -> str:
+    remark, held = counted(table.size, "row"), len(table.columns[0].values)
+    if table.used is not None and table.marked is None and held == table.size:
+        remark += f", {int(table.used.sum()):,} {table.mattering}"
+    if held < table.size:
+        remark += f"; this page holds {held:,}, and --out writes them all"
+    return remark
+
+
+def tells_of_the_plan(table: PageTable) -> bool:
+    decides = any(column.role == "var" or "." in column.name for column in table.columns)
+    return decides or table.used is not None or table.marked is not None
+
+
+def _data_alone(result: Result) -> Result:
+    def is_data(field: Field) -> bool:
+        value = field.value
+        while isinstance(value, Ragged):
+            value = value.items
+        return field.member.role != "var" and not value.decisions
+
+    fields = {path: field for path, field in result.problem.fields.items() if is_data(field)}
+    return replace(result, problem=replace(result.problem, fields=fields), point={})

@@ -9,38 +9,36 @@ import numpy as np
 from iotplan.extension import Error, Floats, Ints
 
 
-def slope(x: Floats, levels: Floats, groups: Floats) -> float:
-    return _fit(x, levels, _numbered(groups), "the measurements")[0]
+def slope(x: Floats, levels: Floats, groups: Ints) -> float:
+    return _fit(x, levels, groups, "the measurements")[0]
 
 
-def held_out_error(x: Floats, levels: Floats, groups: Floats, folds: Ints) -> float:
+def held_out_error(x: Floats, levels: Floats, groups: Ints, folds: Ints) -> float:
     """The root mean square error of predicting each fold from a fit to all the others."""
     if len(np.unique(folds)) < 2:
         hint = "measure at more places, or give the column `fold` two values or more"
         raise Error("the measurements are all in one fold, so none can be held out", hint=hint)
-    numbers, errors = _numbered(groups), np.empty(len(x))
+    errors = np.empty(len(x))
     for fold in np.unique(folds):
         out = folds == fold
-        rise, intercepts = _fit(x[~out], levels[~out], numbers[~out], f"those outside fold {fold}")
-        intercepts = np.pad(intercepts, (0, len(x) - len(intercepts)), constant_values=np.nan)
+        rise, intercepts = _fit(x[~out], levels[~out], groups[~out], f"those outside fold {fold}")
+        intercepts = np.pad(
+            intercepts, (0, groups.max() + 1 - len(intercepts)), constant_values=np.nan
+        )
         intercepts[np.isnan(intercepts)] = np.nanmean(intercepts)
-        errors[out] = levels[out] - intercepts[numbers[out]] - rise * x[out]
+        errors[out] = levels[out] - intercepts[groups[out]] - rise * x[out]
     return float(np.sqrt(np.mean(errors**2)))
 
 
-def place_numbers(places: Floats, named: Floats, gateways: Floats, distances: Floats) -> Ints:
-    """From 0, in order of appearance. Without a name, a gateway and a distance make a place."""
-    keys = np.column_stack([places, np.where(named, 0, gateways), np.where(named, 0, distances)])
+def numbered(*columns: Floats) -> Ints:
+    """The distinct rows of the columns that are not empty, from 1 in order of appearance."""
+    keys = np.column_stack([column for column in columns if len(column)])
     _, first, which = np.unique(keys, axis=0, return_index=True, return_inverse=True)
-    return np.argsort(np.argsort(first))[which.ravel()]
+    return np.argsort(np.argsort(first))[which.ravel()] + 1
 
 
 def deviate(share: float) -> float:
     return NormalDist().inv_cdf(share)
-
-
-def _numbered(groups: Floats) -> Ints:
-    return np.unique(groups, return_inverse=True)[1]
 
 
 def _fit(x: Floats, levels: Floats, groups: Ints, which: str) -> tuple[float, Floats]:

@@ -111,13 +111,18 @@ class DataFile:
 
         entries = self._zip.infolist()
         # Deflated members are unpacked piece by piece, and never past the size that they state.
-        if sum(entry.file_size for entry in entries) > limits.DATA_BYTES:
+        if self.unpacked_size > limits.DATA_BYTES:
             raise too_large(self.name)
         if any(entry.compress_type > zipfile.ZIP_DEFLATED for entry in entries):
             raise self.refusal("an archive with an unusual compression", "unpack it first")
         if self._depth >= _MOST_NESTED_ARCHIVES:
             raise self.refusal("an archive within archives", "unpack it first")
         return [e.filename for e in entries if not re.search(r"/$|^__MACOSX|^\.", e.filename)]
+
+    @property
+    def unpacked_size(self) -> int:
+        """Of a zip archive: the bytes that its files state."""
+        return sum(entry.file_size for entry in self._zip.infolist())
 
     def member(self, name: str, part: str | None = None) -> DataFile:
         """One of `members`, unpacked."""

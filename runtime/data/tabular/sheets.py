@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache
 
 from iotplan.dsl.errors import Error, Place, did_you_mean
@@ -63,6 +63,15 @@ def meaning(style: str) -> tuple[int, str, int]:
     if find_unit(literal) and not code.rstrip().endswith(",") and style[:1] in "0#":
         return 1, literal, 0
     return 1, "", len(code) if re.fullmatch("00+", code) else 0
+
+
+def merged_in(markup: bytes) -> Iterator[tuple[int, int, int]]:
+    """The first row, the row past the last, and the column of each merged cell in Excel."""
+    from openpyxl.utils import range_boundaries
+
+    for reference in re.findall(rb'mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"', markup):
+        left, top, _, bottom = range_boundaries(reference.decode())
+        yield top - 1, bottom, left - 1
 
 
 def fill_down(rows: Sequence[list[object]], top: int, bottom: int, column: int) -> None:

@@ -23,10 +23,13 @@ from iotplan.runtime.data.tabular.sheets import (
     candidates,
     fill_down,
     grid_of_sheet,
+    merged_in,
 )
 from iotplan.runtime.data.values.columns import UNCOMPUTED
 
-_MERGED = re.compile(rb'mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"')
+LARGE_BYTES = 1_000_000
+"""From this much XML on, the fast way repays the time that Arrow takes to import."""
+
 _FORMULA_ALONE = re.compile(
     rb'<c r="([A-Z]+\d+)"(?![^>]*t="str")[^>]*><f[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>'
 )
@@ -38,6 +41,11 @@ def read_xlsx(file: DataFile, special: Special) -> Grid:
     name, content, part = file.name, file.content, file.part
     with damaged(name, "workbook"), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about styles and extensions, which do not matter here
+        if file.unpacked_size >= LARGE_BYTES:
+            from iotplan.runtime.data.tabular.large_workbooks import read_large_sheet
+
+            if grid := read_large_sheet(file, special):
+                return grid
         stream = io.BytesIO(content)
         options = {"read_only": True, "data_only": True, "keep_links": False}
         with closing(openpyxl.load_workbook(stream, **options)) as book:
@@ -72,7 +80,7 @@ def read_xls(file: DataFile, special: Special) -> Grid:
 
 
 def _xlsx_rows(sheet: Any, name: str) -> Rows:
-    from openpyxl.utils import coordinate_to_tuple, range_boundaries
+    from openpyxl.utils import coordinate_to_tuple
 
     sheet.reset_dimensions()  # some programs state them wrongly
     rows: Rows = []
@@ -88,9 +96,8 @@ def _xlsx_rows(sheet: Any, name: str) -> Rows:
     for reference in _FORMULA_ALONE.findall(markup):
         row, column = coordinate_to_tuple(reference.decode())
         rows[row - 1][column - 1] = UNCOMPUTED
-    for reference in _MERGED.findall(markup):
-        left, top, _, bottom = range_boundaries(reference.decode())
-        fill_down(rows, top - 1, bottom, left - 1)
+    for span in merged_in(markup):
+        fill_down(rows, *span)
     return rows
 
 

@@ -7,6 +7,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 from datetime import datetime, timedelta
+from functools import cached_property
 from itertools import count, islice
 from typing import Any, Protocol
 
@@ -55,7 +56,7 @@ class ListCells:
         values: Sequence[Any] = self._values
         if not self._all_text:
             return np.fromiter(map(as_number, values), np.float64, len(values))
-        joined = "".join(values)
+        joined = self._written
         if not _NOT_PLAIN.search(joined) and (mark == "." or "." not in joined):
             try:
                 return np.array([float(text or "nan") for text in values], np.float64)
@@ -68,15 +69,28 @@ class ListCells:
         if rows is not None:
             values = [values[row] for row in rows.tolist()]
         codes, texts = factorize(values if self._all_text else map(as_text, values))
-        merged, texts = factorize([text.strip(SPACES) for text in texts])
+        stripped = [text.strip(SPACES) for text in texts]
+        if stripped == texts:
+            return codes, texts
+        merged, texts = factorize(stripped)
         return merged[codes], texts
 
     def holding(self, character: str, limit: int) -> list[str]:
+        if character not in self._written:
+            return []
         found = (v for v in self._values if isinstance(v, str) and character in v)
         return list(islice(found, limit))
 
     def is_ascii(self) -> bool:
-        return all(value.isascii() for value in self._values if isinstance(value, str))
+        return self._written.isascii()
+
+    @cached_property
+    def _written(self) -> str:
+        """Its texts end to end, or its distinct ones if some are long."""
+        values: Sequence[Any] = self._values
+        texts = values if self._all_text else [each for each in values if isinstance(each, str)]
+        # A format may store one long text once and use it in every row.
+        return "".join(texts if sum(map(len, texts)) < 1 << 26 else set(texts))
 
 
 class ArrayCells:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Collection
 from dataclasses import replace
 from functools import cache
@@ -21,6 +22,7 @@ Wholes = NDArray[np.int64]
 Moments = NDArray[np.datetime64]
 
 DAY = 24 * 60
+_STAMP = re.compile(r"\d{4}-\d\d-\d\d(?:$|[T ]\d\d:\d\d)", re.ASCII)
 _LONGEST_MONTHS = np.array([0, 31, 29, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
 
 
@@ -85,7 +87,7 @@ def moments(grid: Grid, column: int, part: Callable[[str], str] = str) -> Moment
     stamps = np.empty(len(texts), "datetime64[m]")
     for position, text in enumerate(texts):
         try:
-            stamps[position] = part(text)[:16] if part(text)[4:5] == "-" else "NaT"
+            stamps[position] = found[0] if (found := _STAMP.match(part(text))) else "NaT"
         except ValueError:
             stamps[position] = "NaT"
     if (wrong := np.isnat(stamps[codes])).any():

@@ -15,7 +15,7 @@ from sheets import TOWN, column, xls, xlsx
 
 from iotplan.dsl.errors import Error
 from iotplan.runtime.data import open_file
-from iotplan.runtime.data.tabular import large, text_tables
+from iotplan.runtime.data.tabular import large, text_tables, workbooks
 
 MUTATIONS = int(os.environ.get("IOTPLAN_MUTATIONS", "60"))
 CSV = 'Lamps\nid,lat,lon,range [km],on\na,1.5,2,"1,234.5",yes\n"b ""x""",3,4,5 m,\nc,5,6,,0\n'
@@ -36,6 +36,20 @@ TEXTS = {
     "json": '[{"id": 1, "lat": 2.5, "range": "3 km"}, {"id": "b", "on": true, "lat": null}]',
     "geojson": json.dumps(LAYER),
     "overpass": json.dumps({"osm3s": {}, "elements": [WAY]}),
+    "kml": "<kml><Placemark><name>a</name><Polygon><outerBoundaryIs><LinearRing><coordinates>"
+    "0,0 1,0 1,1</coordinates></LinearRing></outerBoundaryIs></Polygon></Placemark></kml>",
+    "gpx": '<gpx><wpt lat="1" lon="2"><name>a</name></wpt></gpx>',
+    "arcgis": '{"spatialReference": {"wkid": 4326}, "features": [{"attributes": {"id": 1}, '
+    '"geometry": {"rings": [[[0, 0], [0, 1], [1, 1], [0, 0]]]}}]}',
+    "columns": '{"id": {"0": "a", "1": "b"}, "range": {"0": 1, "1": 2}}',
+    "split": '{"columns": ["id", "range"], "index": [0], "data": [["a", 1]]}',
+    "nested": '{"totalCount": 1, "result": [{"id": 1, "at": {"lat": 1, "lon": 2}}]}',
+    "power": "-BEGIN HEADER-\nmissing: -999\nT2M Air (C)\n-END HEADER-\nYEAR,DOY,T2M\n2020,1,5\n",
+    "power json": '{"header": {}, "properties": {"parameter": {"T2M": {"20200101": 5}}}}',
+    "open-meteo": "latitude,longitude,elevation,utc_offset_seconds,timezone,abbreviation\n"
+    "1,2,3,0,GMT,GMT\n\ntime,temperature_2m (°C)\n2020-01-01T01:00,5\n",
+    "open-meteo json": '{"utc_offset_seconds": 0, "hourly": {"time": [0], "temperature_2m": [5]}}',
+    "cams": "# a\n# Observation period;GHI\n2020-01-01T00:00:00.0/2020-01-01T01:00:00.0;5\n",
     "osm": TOWN,
     "epw": "LOCATION,a\nDATA PERIODS,1,1\n" + "2020,1,1,1,0,?,5,0,0,0,0,0,0,80,0\n" * 2,
     "tmy3": "Date (MM/DD/YYYY),Time (HH:MM),GHI (W/m^2)\n01/01/1988,01:00,5\n1/1/1988,2:00,6\n",
@@ -127,8 +141,12 @@ def test_the_fast_path_agrees_with_the_plain_one(text, tmp_path, monkeypatch):
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("kind", [*TEXTS, "gzip", "pbf", "xls", "xlsx", "xlsx member"])
-def test_only_rows_or_an_error_come_out(kind, tmp_path):
+@pytest.mark.parametrize(
+    "kind", [*TEXTS, "gzip", "pbf", "xls", "xlsx", "xlsx member", "xlsx member, fast"]
+)
+def test_only_rows_or_an_error_come_out(kind, tmp_path, monkeypatch):
+    if "fast" in kind:
+        monkeypatch.setattr(workbooks, "LARGE_BYTES", 0)
     sound, chance, path = sample(kind, tmp_path), random.Random(kind), tmp_path / "mutated"
     path.write_bytes(sound)
     assert open_file(path).size

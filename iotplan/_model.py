@@ -78,8 +78,10 @@ class Model:
         seed: int = 0,
         options: Named = None,
         start: Start = None,
+        scheduler: str | None = None,
     ) -> Plan:
         settings = make_settings(time_limit, gap, threads, seed, _named(options, "options"))
+        settings = replace(settings, scheduler=scheduler)
         job = replace(self._given(params, data), solver=solver, settings=settings)
         return self._answer(job, lambda job: job.solve(_stored(start)))
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+from dataclasses import replace
 from pathlib import Path
 
 from iotplan.cli import common
@@ -17,6 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     common.add_output_arguments(parser)
     add = parser.add_argument
     add("--start", type=Path, metavar="PLAN.json", help="start from a plan written by --json")
+    add("--scheduler", metavar="ADDRESS", help="solve the model's blocks on this Dask scheduler")
     add("--pareto", action="store_true", help="find the front of the objectives")
 
 
@@ -26,6 +28,7 @@ def run(args: argparse.Namespace) -> int:
     start = read_plan(args.start) if args.start else None
     with Progress(args.began) as progress:
         job = common.solving_job(args, progress)
+        job = replace(job, settings=replace(job.settings, scheduler=args.scheduler))
         if args.pareto:
             from iotplan.runtime.advice.pareto import pareto
 

@@ -44,6 +44,8 @@ class Settings:
     seed: int = 0
     options: Mapping[str, Any] = field(default_factory=dict)
     """The knobs of a heuristic, as text or as Python values."""
+    scheduler: str | None = None
+    """The address of a Dask scheduler, whose workers solve the blocks of a problem."""
 
 
 class Search:

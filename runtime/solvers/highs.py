@@ -41,10 +41,36 @@ def run(program: Program, search: Search) -> None:
 
 def relax(program: Program, search: Search) -> Outcome:
     """The linear relaxation, in which no column has to be whole. It offers no plan."""
+    with np.errstate(all="ignore"):
+        return _solve(Task(_relaxed(program), search))
+
+
+def load_relaxation(program: Program) -> Scaled:
+    """The linear relaxation inside HiGHS, for a caller that changes and solves it many times."""
+    with np.errstate(all="ignore"):
+        return Scaled.load(_relaxed(program))
+
+
+def _relaxed(program: Program) -> Program:
     plain = unconditional(program)
     columns = replace(plain.columns, integer=np.zeros_like(plain.columns.integer))
-    with np.errstate(all="ignore"):
-        return _solve(Task(replace(plain, columns=columns), search))
+    return replace(plain, columns=columns)
+
+
+def empty() -> Any:
+    """A silent instance of HiGHS."""
+    import highspy
+
+    highs = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    return highs
+
+
+def run_for(highs: Any, seconds: float) -> str:
+    """The name of the status. The clock of HiGHS runs on from one solve to the next."""
+    highs.setOptionValue("time_limit", highs.getRunTime() + seconds)
+    highs.run()
+    return str(highs.getModelStatus().name)
 
 
 def native(program: Program) -> Any:
@@ -58,7 +84,7 @@ def native(program: Program) -> Any:
 
 
 @dataclass(frozen=True, eq=False)
-class _Scaled:
+class Scaled:
     """A program inside HiGHS, where a column counts in its scale and the objective in its unit."""
 
     highs: Any
@@ -69,7 +95,7 @@ class _Scaled:
     """The largest weight in the matrix."""
 
     @staticmethod
-    def load(program: Program) -> _Scaled:
+    def load(program: Program) -> Scaled:
         plain = unconditional(program)
         scales = column_scales(program, Affine.stack([rows.forms for rows in program.rows]))
         forms = Affine.stack([rows.forms for rows in plain.rows]).over(scales)
@@ -81,7 +107,7 @@ class _Scaled:
             unit = 1.0 if (sizes == np.rint(sizes)).all() and sizes.max() < 1e9 else unit
         forms = forms * row_scales(forms)
         highs = _load(plain, forms, objective * (1 / unit), scales, 1)
-        return _Scaled(highs, program, scales, unit, float(np.abs(forms.weights).max(initial=0)))
+        return Scaled(highs, program, scales, unit, float(np.abs(forms.weights).max(initial=0)))
 
     def values(self, solution: Any) -> Floats:
         """Whole columns stay as HiGHS gave them, for the search to see how far off they are."""
@@ -94,10 +120,7 @@ class _Scaled:
 
 
 def _load(plain: Program, forms: Affine, objective: Affine, scales: Floats, sense: int) -> Any:
-    import highspy
-
-    highs, columns = highspy.Highs(), plain.columns
-    highs.setOptionValue("output_flag", False)
+    highs, columns = empty(), plain.columns
     highs.setOptionValue("small_matrix_value", 1e-12)
     for option in ("large_matrix_value", "infinite_bound", "infinite_cost"):
         highs.setOptionValue(option, 1e100)
@@ -120,7 +143,7 @@ def _solve(task: Task) -> Outcome:
         if task.program.rows:
             return Outcome("infeasible")
         return Outcome("solved", np.zeros(0), min(constant, default=-math.inf))
-    scaled = _Scaled.load(task.program)
+    scaled = Scaled.load(task.program)
     highs, discrete = scaled.highs, bool(task.program.columns.integer.any())
     _configure(scaled, task, discrete)
     status = _run(highs, task.search)
@@ -146,7 +169,7 @@ def _solve(task: Task) -> Outcome:
     return Outcome("solved" if solved else "stopped", values, bound, _RESOLUTION * scaled.unit)
 
 
-def _configure(scaled: _Scaled, task: Task, discrete: bool) -> None:
+def _configure(scaled: Scaled, task: Task, discrete: bool) -> None:
     highs, search = scaled.highs, task.search
     options: dict[str, float] = {
         "random_seed": search.settings.seed % 2**31,
@@ -215,7 +238,7 @@ def _polished(task: Task, values: Floats) -> Floats:
     lower, upper = (np.where(fixed, rounded, bound) for bound in (columns.lower, columns.upper))
     relaxed = replace(columns, lower=lower, upper=upper, integer=np.zeros_like(fixed))
     kept = tuple(rows.where(rows.forms.counts > 0) for rows in left)
-    scaled = _Scaled.load(replace(program, columns=relaxed, rows=kept))
+    scaled = Scaled.load(replace(program, columns=relaxed, rows=kept))
     scaled.highs.setOptionValue("primal_feasibility_tolerance", 1e-9)
     if _run(scaled.highs, task.search, _POLISH_SECONDS) != "kOptimal":
         return values

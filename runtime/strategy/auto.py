@@ -14,6 +14,7 @@ from iotplan.dsl.errors import Refusal
 from iotplan.runtime.core.alongside import alongside
 from iotplan.runtime.core.search import Search, settle_without_solver
 from iotplan.runtime.solvers import LOCAL_SEARCH, Solver, in_role
+from iotplan.runtime.strategy.decomposition.attempt import try_decomposition
 from iotplan.runtime.strategy.dispatch import (
     Prepared,
     has_deferred,
@@ -41,7 +42,9 @@ def run_auto(search: Search) -> None:
         from iotplan.runtime.strategy.deferred import solve_deferred
 
         solve_deferred(search, run_best)
-    else:
+        return
+    try_decomposition(search, run_solvers)
+    if not search.done:
         run_best(search)
 
 
@@ -52,6 +55,12 @@ def run_best(search: Search) -> None:
     _in_turn(_suited_specialists, search)
     if not search.done:
         with_first_plan(search, partial(_in_turn, _general_choices))
+
+
+def run_solvers(search: Search) -> None:
+    """Without the search for a first plan, which many small problems would each pay for."""
+    if not settle_without_solver(search):
+        _in_turn(choices, search)
 
 
 def _in_turn(among: Callable[[Problem], Iterator[Choice]], search: Search) -> None:

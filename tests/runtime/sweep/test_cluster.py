@@ -10,7 +10,7 @@ import pytest
 from processes import IOTPLAN, wait_until
 
 import iotplan
-from iotplan.runtime.sweep import cluster as dask_runner
+from iotplan.runtime.parallel import cluster as dask_runner
 
 distributed = pytest.importorskip("distributed")
 

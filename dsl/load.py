@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from weakref import WeakKeyDictionary
 
@@ -15,6 +16,7 @@ from iotplan.dsl.check.scope import Value
 from iotplan.dsl.errors import Error, Place, did_you_mean, raise_all
 from iotplan.dsl.model import Deployment, Member, Nested, Table
 from iotplan.dsl.parse import syntax
+from iotplan.dsl.parse.condition import parse_condition
 from iotplan.dsl.parse.source import Source, read_source
 from iotplan.dsl.walk import walk
 
@@ -22,10 +24,35 @@ from iotplan.dsl.walk import walk
 _WRITTEN: WeakKeyDictionary[Deployment, Merged] = WeakKeyDictionary()
 
 
+WHY_NOT = "why-not"
+"""The name of the constraint that holds the condition of `--why-not`. No model can declare it."""
+
+
+@dataclass(frozen=True)
+class Draft:
+    """One deployment of a file that is parsed, but not yet checked."""
+
+    library: Library
+    module: Module
+    node: syntax.Deployment
+
+    def checked(self, required: Sequence[str] = (), why_not: str | None = None) -> Deployment:
+        """With these conditions as further constraints, as if they were written inside it."""
+        numbers = [f"-{number}" * (len(required) > 1) for number in range(1, len(required) + 1)]
+        conditions = {f"require{n}": text for n, text in zip(numbers, required, strict=True)}
+        conditions |= {} if why_not is None else {WHY_NOT: why_not}
+        added = [parse_condition(text, name, f"--{name}") for name, text in conditions.items()]
+        node = self.node._replace(members=(*self.node.members, *added)) if added else self.node
+        checker, deployment = check(self.library, self.module, node)
+        raise_all(checker.errors)
+        assert deployment
+        deployment.sources |= {f"--{name}": text for name, text in conditions.items()}
+        return deployment
+
+
 def load_file(path: Path, deployment: str | None = None, *, root: Path | None = None) -> Deployment:
     """Check a deployment, by default the file's last. `root` confines `use` and `from`."""
-    library = Library(root)
-    return _load(library, library.add(read_source(path, str(path)), path.parent, path), deployment)
+    return draft_of_file(path, deployment, root=root).checked()
 
 
 def load_text(
@@ -37,11 +64,22 @@ def load_text(
     root: Path | None = None,
 ) -> Deployment:
     """As `load_file`, for a text whose paths are relative to `folder`."""
+    return draft_of_text(Source(name, text), folder, deployment, root=root).checked()
+
+
+def draft_of_file(path: Path, deployment: str | None = None, *, root: Path | None = None) -> Draft:
     library = Library(root)
-    return _load(library, library.add(Source(name, text), folder, None), deployment)
+    return _draft(library, library.add(read_source(path, str(path)), path.parent, path), deployment)
 
 
-def _load(library: Library, module: Module, name: str | None) -> Deployment:
+def draft_of_text(
+    source: Source, folder: Path, deployment: str | None = None, *, root: Path | None = None
+) -> Draft:
+    library = Library(root)
+    return _draft(library, library.add(source, folder, None), deployment)
+
+
+def _draft(library: Library, module: Module, name: str | None) -> Draft:
     raise_all(library.errors)
     file = Place(module.source.name)
     if not module.deployments:
@@ -49,12 +87,7 @@ def _load(library: Library, module: Module, name: str | None) -> Deployment:
     if name is not None and name not in module.deployments:
         hint = did_you_mean(name, module.deployments, "deployments")
         raise Error(f"there is no deployment `{name}`", file, hint)
-    checker, deployment = check(
-        library, module, module.deployments[name or [*module.deployments][-1]]
-    )
-    raise_all(checker.errors)
-    assert deployment
-    return deployment
+    return Draft(library, module, module.deployments[name or [*module.deployments][-1]])
 
 
 def check(

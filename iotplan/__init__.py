@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 from iotplan.dsl.errors import Error
 
 if TYPE_CHECKING:
-    from iotplan._model import Model, Problem, load, loads
+    from iotplan._model import Model, Problem, diff, load, loads
     from iotplan._plan import Plan
     from iotplan.compiler.evaluate.externs import batched
 
-__all__ = ["Error", "Model", "Plan", "Problem", "batched", "load", "loads"]
+__all__ = ["Error", "Model", "Plan", "Problem", "batched", "diff", "load", "loads"]
 __version__ = "0.1.0"
 
 _HOMES = {"Plan": "_plan", "batched": "compiler.evaluate.externs"}

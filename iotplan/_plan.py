@@ -18,8 +18,12 @@ from iotplan.runtime.core.result import ObjectiveValue, Result
 from iotplan.runtime.output.plan_json import (
     binding_json,
     changes_json,
+    conflict_of,
+    differences_json,
     json_chunks,
     violations_json,
+    why_not_json,
+    worth_json,
 )
 from iotplan.runtime.output.records import named
 from iotplan.runtime.output.terminal import format_result
@@ -67,7 +71,7 @@ class Plan:
     @property
     def conflict(self) -> list[dict[str, Any]]:
         """From `explain`: constraints and bounds that cannot all hold, as in the JSON."""
-        return violations_json(self._result.conflict)
+        return violations_json(conflict_of(self._result))
 
     @property
     def binding(self) -> list[dict[str, Any]]:
@@ -83,6 +87,26 @@ class Plan:
     def front(self) -> list[Plan]:
         """From `pareto`."""
         return [Plan(result, self._inputs) for result in self._result.front or []]
+
+    @property
+    def why_not(self) -> dict[str, Any] | None:
+        """From `explain(why_not=...)`, as in the JSON."""
+        return why_not_json(self._result)
+
+    @property
+    def worth(self) -> list[dict[str, Any]]:
+        """From `explain(worth=...)`, as in the JSON."""
+        return [worth_json(worth) for worth in self._result.worth or []]
+
+    @property
+    def alternatives(self) -> list[Plan]:
+        """From `solve(alternatives=N)`: the best plans, this one first."""
+        return [Plan(result, self._inputs) for result in self._result.ranking or []]
+
+    @property
+    def differences(self) -> list[dict[str, Any]]:
+        """From the plan given as `from_`, or for an alternative from the best; as in the JSON."""
+        return differences_json(self._result.differences or [])
 
     def __getitem__(self, name: str) -> Any:
         """A value, or a table or an indexed member as a list of dicts.

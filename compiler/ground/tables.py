@@ -216,12 +216,15 @@ class TableRows:
         def position() -> Position | None:
             return places.position(self.grounder, self.table)
 
+        def named() -> bool:
+            return "id" in self.table.members or self._id_column() is not None
+
         def indices() -> Index | None:
-            named = "id" in self.table.members or self._id_column()
-            return self.key_index() if self.indices and not named else None
+            return self.key_index() if self.indices and not named() else None
 
         rows = Rows(self.table, self.size, self._ids, self.place, position, indices)
         rows.owners, rows.guard = self.owners, self.guard
+        rows.numbered = lambda: bool(self.sheet) and not (self.indices or named())
         self.grounder.naming.rows[self.table] = rows
 
     def _column(self, heading: str, wanted: Type) -> Column | None:

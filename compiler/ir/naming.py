@@ -41,6 +41,8 @@ class Rows:
     """The row of `table.owner` that each belongs to. Ids are unique only within one owner."""
     guard: Callable[[], Node | None] = lambda: None
     """In which rows the nested deployments around them are on, if decisions say so."""
+    numbered: Callable[[], bool] = lambda: False
+    """Whether the ids are only the numbers of the rows in their file."""
 
     @cached_property
     def ids(self) -> list[str]:

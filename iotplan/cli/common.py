@@ -10,7 +10,7 @@ from pathlib import Path
 
 from iotplan.cli.progress import Bar, Progress
 from iotplan.dsl.errors import Error
-from iotplan.dsl.load import load_file
+from iotplan.dsl.load import draft_of_file
 from iotplan.runtime.core.input_files import refuse_if_input
 from iotplan.runtime.core.result import Result
 from iotplan.runtime.jobs.job import DEFAULT_GAP, DEFAULT_SECONDS, Job, make_settings
@@ -28,6 +28,7 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--data", action="append", default=[], metavar="TABLE=FILE", help="replace rows or a raster"
     )
+    add("--require", action="append", default=[], metavar="CONDITION", help="add a constraint")
     functions = "a Python file with the model's extern functions"
     add("--functions", action="append", default=[], type=Path, metavar="FILE.py", help=functions)
 
@@ -66,7 +67,10 @@ def model_job(args: argparse.Namespace) -> Job:
     data = {
         name: Path(f).expanduser() for name, f in pairs(args.data, "--data", "TABLE=FILE").items()
     }
-    job = Job(load_file(args.model, args.deployment), pairs(args.set, "--set"), data)
+    draft = draft_of_file(args.model, args.deployment)
+    job = Job(
+        draft.checked(args.require, getattr(args, "why_not", None)), pairs(args.set, "--set"), data
+    )
     job = replace(job, on_progress=Bar(args.began))
     if args.functions:
         from iotplan.runtime.plugins.function_files import FileFunctions
@@ -103,12 +107,16 @@ def solving_job(args: argparse.Namespace, progress: Progress) -> Job:
     )
 
 
+def tell(note: str) -> None:
+    print(note if note.startswith("warning: ") else f"note: {note}", file=sys.stderr)
+
+
 def show(result: Result, as_json: bool, with_values: bool = True) -> int:
     """Print a result, and give the exit code that goes with it."""
     shown = {warning.message for warning in result.problem.deployment.warnings}
     for note in result.notes:
         if note not in shown:
-            print(f"note: {note}", file=sys.stderr)
+            tell(note)
     sys.stdout.writelines(json_chunks(result) if as_json else [format_result(result, with_values)])
     return EXIT_CODES[result.status]
 
@@ -125,5 +133,5 @@ def deliver(result: Result, args: argparse.Namespace, with_values: bool = True) 
 
         write_report(args.report, result)
     for note in result.notes[said:]:
-        print(f"note: {note}", file=sys.stderr)
+        tell(note)
     return code

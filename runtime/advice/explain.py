@@ -3,40 +3,68 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from iotplan.compiler.ir.problem import Problem
+from iotplan.dsl.load import WHY_NOT
 from iotplan.runtime.advice.binding import binding
 from iotplan.runtime.advice.conflict import Conflict
-from iotplan.runtime.advice.oracle import INTERRUPTED, ask, differs, until_interrupted
+from iotplan.runtime.advice.oracle import INTERRUPTED, after, ask, differs, until_interrupted
+from iotplan.runtime.advice.why_not import add_why_not, without_condition
+from iotplan.runtime.advice.worth import add_worth, asked_params
 from iotplan.runtime.core.check import check
 from iotplan.runtime.core.result import Result
 from iotplan.runtime.jobs.job import Job
+from iotplan.runtime.output.stored import StoredPlan
 from iotplan.runtime.output.wording import in_words
 
 _SHARE_FOR_SOLVING = 0.6
+_SHARE_BEFORE_QUESTIONS = 0.4
 _SHORT_SECONDS = (1.0, 5.0)
 """The least and the most time for the conflict of a `solve`; between them, as long as that took."""
 
 
-def explain(job: Job) -> Result:
-    result = job.within(_SHARE_FOR_SOLVING * job.remaining).solve()
-    began = time.monotonic()
-    result.binding = []
-    if INTERRUPTED in result.notes:
-        job = job.within(0)
-    if result.status == "infeasible":
-        add_conflict(result, job)
-        if not result.minimal:
-            result.notes.append("the conflict is proven, but not that each member is needed")
-    elif result.point is not None:
-        result.binding = binding(result.problem, result.point)
-        with until_interrupted(job, result.notes):
-            if INTERRUPTED not in result.notes:
-                _price_constraints(result, job)
-    result.seconds["explain"] = time.monotonic() - began
+def explain(job: Job, worth: Sequence[str] = (), start: StoredPlan | None = None) -> Result:
+    """If the job's deployment has a `--why-not`, or params are to be priced, it says just that."""
+    asked, asks_why_not = asked_params(job.deployment, worth), WHY_NOT in job.deployment.constraints
+    share = _SHARE_BEFORE_QUESTIONS if asked or asks_why_not else _SHARE_FOR_SOLVING
+    # What a param is worth is a difference of optima, which a loose gap would drown.
+    first = (job.exact() if asked else job).within(share * job.remaining)
+
+    def work(demanding: Problem) -> Result:
+        problem = without_condition(demanding) if asks_why_not else demanding
+        result = first.search(problem, start.point(problem)[0] if start else None)
+        began, rest = time.monotonic(), after(job, result)
+        if result.status == "infeasible":
+            result.binding = []
+            add_conflict(result, rest.within(rest.remaining / (1 + bool(asked))))
+            if not result.minimal:
+                result.notes.append("the conflict is proven, but not that each member is needed")
+        if asks_why_not:
+            add_why_not(result, demanding, rest.within(rest.remaining / (1 + bool(asked))))
+        if asked:
+            add_worth(result, asked, after(_without_why_not(rest), result))
+        if result.point is not None and not (asked or asks_why_not):
+            result.binding = binding(problem, result.point)
+            with until_interrupted(job, result.notes):
+                if INTERRUPTED not in result.notes:
+                    _price_constraints(result, job)
+        result.seconds["explain"] = time.monotonic() - began
+        return result
+
+    result = job.attempt(work)
+    if not (asked or asks_why_not) and result.binding is None:
+        result.binding = []
     return result
+
+
+def _without_why_not(job: Job) -> Job:
+    constraints = {name: c for name, c in job.deployment.constraints.items() if name != WHY_NOT}
+    order = [each for each in job.deployment.order if each.name != WHY_NOT]
+    return replace(job, deployment=replace(job.deployment, constraints=constraints, order=order))
 
 
 def add_conflict(result: Result, job: Job) -> None:

@@ -13,7 +13,7 @@ from iotplan.compiler.analysis.reach import reached
 from iotplan.compiler.ir.nodes import Point
 from iotplan.compiler.ir.problem import Problem
 from iotplan.compiler.ir.rewrite import fix
-from iotplan.runtime.core.result import NEGLIGIBLE_GAP
+from iotplan.runtime.core.result import NEGLIGIBLE_GAP, Result
 from iotplan.runtime.core.search import Search
 from iotplan.runtime.core.supervise import supervise
 from iotplan.runtime.jobs.job import Job
@@ -21,6 +21,8 @@ from iotplan.runtime.strategy.auto import run_best
 from iotplan.runtime.strategy.heuristics import Solve
 
 INTERRUPTED = "the search was interrupted"
+
+_SECONDS_AFTER_INTERRUPT = 1.0
 
 
 def ask(
@@ -38,6 +40,11 @@ def has_plan(job: Job, problem: Problem, seconds: float, run: Solve = run_best) 
     """None if the time did not do to tell."""
     search = ask(job, replace(problem, objectives=[]), seconds, run)
     return None if search.status == "unknown" else search.best is not None
+
+
+def after(job: Job, result: Result) -> Job:
+    """The job for what follows a solve. After Ctrl-C it has only a moment, to tidy up."""
+    return job.within(_SECONDS_AFTER_INTERRUPT) if INTERRUPTED in result.notes else job
 
 
 def differs(a: float, b: float) -> bool:

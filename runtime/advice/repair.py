@@ -8,15 +8,14 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from iotplan.compiler.ir.nodes import Floats
-from iotplan.dsl.errors import Error
 from iotplan.dsl.model import Member
 from iotplan.runtime.advice.bisection import smaller_changes
 from iotplan.runtime.advice.elastic import Attempt, least_change
 from iotplan.runtime.advice.explain import add_conflict
-from iotplan.runtime.advice.oracle import INTERRUPTED, until_interrupted
-from iotplan.runtime.advice.variation import Variation, can_vary
+from iotplan.runtime.advice.oracle import INTERRUPTED, after, until_interrupted
+from iotplan.runtime.advice.variation import Variation, can_vary, number_param
 from iotplan.runtime.core.result import Result
-from iotplan.runtime.jobs.inputs import OutOfTime, find_param, members_by_path
+from iotplan.runtime.jobs.inputs import OutOfTime, members_by_path
 from iotplan.runtime.jobs.job import Job
 from iotplan.runtime.jobs.reads import all_read
 
@@ -24,7 +23,6 @@ _SHARE_FOR_FIRST_SOLVE = 0.3
 _SHARE_FOR_SEARCH = 0.75
 _SHARE_FOR_PROOF = 0.3
 """Of the search; bisection has the rest."""
-_SECONDS_AFTER_INTERRUPT = 1.0
 
 
 @dataclass
@@ -41,7 +39,7 @@ class _Repair:
 
 
 def repair(job: Job, names: Sequence[str]) -> Result:
-    members = [_variable(job, name) for name in dict.fromkeys(names)]
+    members = [number_param(job.deployment, name, "varied") for name in dict.fromkeys(names)]
     began = time.monotonic()
     result = job.within(_SHARE_FOR_FIRST_SOLVE * job.remaining).solve()
     if result.point is not None or result.status == "unbounded":
@@ -59,8 +57,7 @@ def repair(job: Job, names: Sequence[str]) -> Result:
             repairs.append(_Repair(Variation(own, result.problem, group), Attempt()))
             _search(repairs[-1], job)
         finished = all(each.finished for each in repairs)
-    if INTERRUPTED in result.notes:
-        job = job.within(_SECONDS_AFTER_INTERRUPT)
+    job = after(job, result)
     found = sorted((r for r in repairs if r.attempt.values is not None), key=lambda r: r.cost)
     if found:
         result = _repaired(result, found, job, alone=bool(members))
@@ -73,15 +70,6 @@ def repair(job: Job, names: Sequence[str]) -> Result:
         result.notes.append("the time ran out before the search for a change was complete")
     result.seconds["repair"] = time.monotonic() - began - sum(result.seconds.values())
     return result
-
-
-def _variable(job: Job, name: str) -> Member:
-    member = find_param(job.deployment, name, "varied")
-    if not can_vary(member):
-        known = [path for path, m in members_by_path(job.deployment).items() if can_vary(m)]
-        hint = f"what may be varied: {', '.join(known)}" if known else None
-        raise Error(f"`{name}` is not a number, so no change to it is the least", hint=hint)
-    return member
 
 
 def _search(repair: _Repair, job: Job) -> None:

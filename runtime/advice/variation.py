@@ -11,10 +11,10 @@ from iotplan.compiler.ir import build
 from iotplan.compiler.ir.nodes import Const, Floats, Mask, Node
 from iotplan.compiler.ir.problem import Problem
 from iotplan.dsl.errors import Error
-from iotplan.dsl.model import Member
+from iotplan.dsl.model import Deployment, Member
 from iotplan.runtime.advice.oracle import has_plan
 from iotplan.runtime.core.result import Change
-from iotplan.runtime.jobs.inputs import OutOfTime
+from iotplan.runtime.jobs.inputs import OutOfTime, find_param, members_by_path
 from iotplan.runtime.jobs.job import Job
 from iotplan.runtime.jobs.reads import all_read
 from iotplan.runtime.strategy.auto import run_auto
@@ -129,6 +129,16 @@ class Variation:
         node = self.problem.fields[member.path].value
         assert isinstance(node, Const)
         return np.array(self.problem.naming.show(node.values, member.type), dtype=np.float64)
+
+
+def number_param(deployment: Deployment, name: str, verb: str) -> Member:
+    """A param or a column of numbers; the error says what may be varied, or whatever `verb` is."""
+    member = find_param(deployment, name, verb)
+    if not can_vary(member):
+        known = [path for path, m in members_by_path(deployment).items() if can_vary(m)]
+        hint = f"what may be {verb}: {', '.join(known)}" if known else None
+        raise Error(f"`{name}` is not a number, so it cannot be {verb}", hint=hint)
+    return member
 
 
 def can_vary(member: Member) -> bool:

@@ -18,7 +18,7 @@ from iotplan.runtime.data.files.data_file import DataFile
 from iotplan.runtime.data.files.xml_text import root_tag
 from iotplan.runtime.data.grids.grid import Grid
 from iotplan.runtime.data.maps import esri_json, gdal, geojson, geoparquet, gpx, kml, osm
-from iotplan.runtime.data.tabular import json_tables, ods, text_tables, workbooks
+from iotplan.runtime.data.tabular import json_tables, ods, plans, text_tables, workbooks
 from iotplan.runtime.data.weather import cams, nasa_power, open_meteo, providers
 
 Recogniser = Callable[[DataFile], object]
@@ -109,6 +109,7 @@ FORMATS = (
     Format("Parquet or GeoParquet", _starts(b"PAR1\x15"), geoparquet.read_parquet),
     _refused("a PDF document", _starts(b"%PDF-"), _TO_CSV),
     # JSON
+    Format("a stored plan", plans.is_plan, plans.read_plan_table),
     Format("Overpass JSON", osm.is_overpass, osm.read_overpass),
     Format("NASA POWER JSON", nasa_power.is_json, nasa_power.read_json),
     Format("Open-Meteo JSON", open_meteo.is_json, open_meteo.read_json),

@@ -15,6 +15,7 @@ from iotplan.compiler.evaluate.caller import Caller, Watcher, calling
 from iotplan.compiler.ground import Adjust, ground
 from iotplan.compiler.ground.probe import Probe
 from iotplan.compiler.ir.naming import Naming
+from iotplan.compiler.ir.nodes import Point
 from iotplan.compiler.ir.problem import Problem
 from iotplan.dsl.errors import Error, Notice
 from iotplan.dsl.model import Deployment, FileSource, Table, Type
@@ -88,6 +89,10 @@ class Job:
         return problem
 
     def solve(self, start: StoredPlan | None = None, problem: Problem | None = None) -> Result:
+        return self.attempt(lambda p: self.search(p, start.point(p)[0] if start else None), problem)
+
+    def attempt(self, work: Callable[[Problem], Result], problem: Problem | None = None) -> Result:
+        """Ground the model and do this work on it, unless the time runs out before."""
         strategy(self.solver)  # A misspelt solver is refused before the work of grounding.
         began = time.monotonic()
         try:
@@ -99,16 +104,23 @@ class Job:
                 raise
             return self._unanswered("it was interrupted while the model was being grounded", began)
         grounding = time.monotonic() - began
-        result = solve(
+        result = work(problem)
+        result.seconds = {"compile": grounding, **result.seconds}
+        return result
+
+    def search(
+        self, problem: Problem, start: Point | None = None, bound: float | None = None
+    ) -> Result:
+        """`bound` is one on the first objective that is already proven."""
+        return solve(
             problem,
             self.solver,
             self._leaving_time_to_show(problem),
-            start=start.point(problem)[0] if start else None,
+            start=start,
+            bound=bound,
             on_tick=self.on_tick,
             survive_interrupt=self.survive_interrupt,
         )
-        result.seconds = {"compile": grounding, **result.seconds}
-        return result
 
     def _leaving_time_to_show(self, problem: Problem) -> Settings:
         values = sum(field.index.size for field in problem.fields.values())

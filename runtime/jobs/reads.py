@@ -20,6 +20,11 @@ def all_read(roots: Iterable[Member | Table]) -> set[Member | Table]:
     return seen
 
 
+def read_by_objective(deployment: Deployment) -> set[Member | Table]:
+    """All that the first objective reads."""
+    return all_read(_read_in([goal.value for goal in deployment.objectives[:1]]))
+
+
 def tables_in_reach(deployment: Deployment) -> dict[str, Table]:
     """Its own tables, and those at the top of a file that it reads, unless its own hide them."""
     roots = [*deployment.order, *_read_in([goal.value for goal in deployment.objectives])]

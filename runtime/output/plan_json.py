@@ -13,9 +13,11 @@ import numpy as np
 
 from iotplan.compiler.ir.nodes import Decision, Ints, Mask, Point
 from iotplan.compiler.ir.problem import Problem
+from iotplan.runtime.core.answers import Difference, Worth
 from iotplan.runtime.core.check import Violation
 from iotplan.runtime.core.listing import Listing, Series, Values, is_shown, live_rows
 from iotplan.runtime.core.result import Change, Result
+from iotplan.runtime.output.roles import roles_json
 
 FORMAT = 1
 REVISION = 1
@@ -35,6 +37,7 @@ def json_chunks(result: Result) -> Iterator[str]:
     }
     tail = {
         "units": result.values.units(),
+        **roles_json(result.problem),
         "notes": result.notes,
         **_advice(result),
         **_unnamed_decisions(result),
@@ -103,16 +106,62 @@ def changes_json(changes: list[Change]) -> list[dict[str, Any]]:
     ]
 
 
+def differences_json(differences: list[Difference]) -> list[dict[str, Any]]:
+    return [
+        {"name": d.name, "index": d.index, "kind": d.kind, "from": d.before, "to": d.after}
+        for d in differences
+    ]
+
+
+def why_not_json(result: Result) -> dict[str, Any] | None:
+    if (answer := result.why_not) is None:
+        return None
+    plans = [plan.objectives if plan else [] for plan in (answer.other, result)]
+    objective, instead_of = (ranked[0].value if ranked else None for ranked in plans)
+    ruled_out = {"conflict": violations_json(answer.conflict), "minimal": answer.minimal}
+    return {
+        "condition": answer.condition,
+        "status": answer.status,
+        "objective": objective,
+        "instead_of": instead_of,
+        "objectives": [*map(asdict, plans[0])],
+        "differences": differences_json(answer.differences),
+        "proven": answer.proven,
+        **(ruled_out if answer.status == "infeasible" else {"nearest": answer.nearest}),
+    }
+
+
+def worth_json(worth: Worth) -> dict[str, Any]:
+    entry = asdict(worth)
+    ranges = {"range": entry.pop("holds"), "searched": entry.pop("searched")}
+    return entry | {name: ends and list(ends) for name, ends in ranges.items()}
+
+
+def conflict_of(result: Result) -> list[Violation]:
+    """What rules out every plan, or else every plan with the condition of `--why-not`."""
+    return result.conflict or (result.why_not.conflict if result.why_not else [])
+
+
+def _results(results: list[Result] | None) -> list[dict[str, Any]]:
+    return [json.loads("".join(json_chunks(result))) for result in results or ()]
+
+
 def _advice(result: Result) -> dict[str, Any]:
+    repairs = [*map(changes_json, result.alternatives)]
     advice = {
-        "conflict": violations_json(result.conflict) or None,
+        "conflict": violations_json(conflict_of(result)) or None,
         "binding": None if result.binding is None else binding_json(result),
         "without": result.without or None,
         "changes": None if result.changes is None else changes_json(result.changes),
-        "alternatives": [*map(changes_json, result.alternatives)] or None,
+        "alternatives": (repairs or None) if result.ranking is None else _results(result.ranking),
         "minimal": result.minimal,
         "out_of_time": result.out_of_time or None,
-        "front": result.front and [json.loads("".join(json_chunks(r))) for r in result.front],
+        "front": result.front and _results(result.front),
+        "why_not": why_not_json(result),
+        "worth": None if result.worth is None else [*map(worth_json, result.worth)],
+        "differences": result.differences and differences_json(result.differences),
+        "replan": result.replan and asdict(result.replan),
+        "among": result.among or None,
     }
     return {name: value for name, value in advice.items() if value is not None}
 

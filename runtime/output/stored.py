@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,19 +13,38 @@ import numpy as np
 
 from iotplan.compiler.evaluate.evaluator import Leeway, evaluate
 from iotplan.compiler.ir.arithmetic import CONTINUOUS_TOLERANCE
-from iotplan.compiler.ir.naming import Rows, spelt
-from iotplan.compiler.ir.nodes import Decision, Floats, Node, Point
+from iotplan.compiler.ir.naming import Rows
+from iotplan.compiler.ir.nodes import Decision, Floats, Mask, Node, Point
 from iotplan.compiler.ir.problem import Field, Problem
 from iotplan.dsl.errors import Error, Place
 from iotplan.dsl.model import Type
 from iotplan.dsl.units import Unit, parse_unit
 from iotplan.runtime.core.check import Verdict, check
 from iotplan.runtime.core.listing import index_heading, is_shown
+from iotplan.runtime.data.tabular.plans import Key, label
 from iotplan.runtime.output.plan_json import FORMAT
 
-Key = tuple[str, ...]
-
 _CURE = "write a plan with `iotplan solve MODEL --json`"
+
+
+@dataclass
+class Match:
+    """The stored values of one `var`, for each of its instances in a problem."""
+
+    keys: list[Key]
+    given: list[Any]
+    """As they are stored, in `unit`. None where the plan has no such instance."""
+    values: Floats
+    """As the decision counts them."""
+    unit: str
+    unmatched: dict[Key, Any]
+    """The stored values that have no instance now."""
+    switched_off: set[Key]
+    """The rows in which a deployment around the `var` is stored as `null`."""
+
+    @property
+    def absent(self) -> Mask:
+        return np.array([value is None for value in self.given], dtype=np.bool_)
 
 
 @dataclass
@@ -46,13 +66,15 @@ class StoredPlan:
         point, missing = {}, []
         for decision in problem.decisions:
             field = problem.fields[decision.name]
-            try:
+            with self._reading(decision.name):
                 point[decision.name], absent = self._decision(problem, field, decision)
-            except (AttributeError, IndexError, KeyError, TypeError, ValueError, OverflowError):
-                message = f"`{decision.name}` in this plan does not have the shape of the model's"
-                raise Error(message, self.place, _CURE) from None
             missing += [field.index.spell(decision.name, instance) for instance in absent[:1]]
         return point, missing
+
+    @property
+    def is_rough(self) -> bool:
+        """The first release kept a solver's values to seven digits, and did not mend them."""
+        return "solver" in self.content and "revision" not in self.content
 
     def verdict(self, problem: Problem, point: Point) -> Verdict:
         """The check, which allows that the continuous values in a file have been rounded."""
@@ -61,11 +83,34 @@ class StoredPlan:
             return verdict
         units = {d.name: problem.fields[d.name].member.type.unit.scale for d in problem.decisions}
         leeway = Leeway(CONTINUOUS_TOLERANCE, {name: 1e-3 * unit for name, unit in units.items()})
-        if "solver" in self.content and "revision" not in self.content:
-            # The first release kept a solver's values to seven digits, and did not mend them.
+        if self.is_rough:
             leeway = Leeway(4 * CONTINUOUS_TOLERANCE)
         lenient = check(problem, point, leeway)
         return min(lenient, verdict, key=lambda own: sum(len(v.instances) for v in own.violations))
+
+    def match(self, problem: Problem, field: Field) -> Match:
+        """What this plan says of a `var`. Rows are matched by id."""
+        path = field.member.path
+        with self._reading(path):
+            scopes, switched_off = self._scopes(problem, path)
+            stored, keys = dict(self._entries(field, scopes)), keys_of(problem, field)
+            given = [stored.get(key) for key in keys]
+            assert field.encode
+            values = np.array(field.encode(self._numbers(problem, field, given)) if keys else ())
+            unit = self._unit(path, field.member.type).text
+        known = set(keys)
+        unmatched = {
+            k: value for k, value in stored.items() if k not in known and value is not None
+        }
+        return Match(keys, given, values, unit, unmatched, switched_off)
+
+    @contextmanager
+    def _reading(self, path: str) -> Iterator[None]:
+        try:
+            yield
+        except (AttributeError, IndexError, KeyError, TypeError, ValueError, OverflowError):
+            message = f"`{path}` in this plan does not have the shape of the model's"
+            raise Error(message, self.place, _CURE) from None
 
     def _decision(
         self, problem: Problem, field: Field, decision: Decision
@@ -78,19 +123,14 @@ class StoredPlan:
             if not is_shown(decision.name):
                 return values, []
             unlisted = np.clip(values, decision.lower, decision.upper)
-        scopes, switched_off = self._scopes(problem, decision.name)
-        stored, keys = dict(self._entries(field, scopes)), _keys(problem, field)
-        given = [stored.get(key) for key in keys]
-        assert field.encode
-        values = np.array(field.encode(self._numbers(problem, field, given)))
-        absent = []
-        for instance in (instance for instance, value in enumerate(given) if value is None):
-            key = keys[instance]
-            if any(key[:depth] in switched_off for depth in range(len(key) + 1)):
-                values[instance] = unlisted[instance]
+        match, absent = self.match(problem, field), []
+        for instance in np.flatnonzero(match.absent).tolist():
+            key = match.keys[instance]
+            if any(key[:depth] in match.switched_off for depth in range(len(key) + 1)):
+                match.values[instance] = unlisted[instance]
             else:
                 absent.append(instance)
-        return values, absent
+        return match.values, absent
 
     def _scopes(self, problem: Problem, path: str) -> tuple[dict[Key, Any], set[Key]]:
         """The objects that hold a member, by the ids of the rows that they stand in; and the rows
@@ -104,7 +144,7 @@ class StoredPlan:
                 switched_off |= {key for key, scope in inner.items() if scope is None}
                 scopes = {key: scope for key, scope in inner.items() if scope is not None}
             else:
-                scopes = {(*key, _key(row["id"])): row for key in inner for row in inner[key]}
+                scopes = {(*key, label(row["id"])): row for key in inner for row in inner[key]}
         return scopes, switched_off
 
     def _entries(self, field: Field, scopes: dict[Key, Any]) -> Iterator[tuple[Key, Any]]:
@@ -116,7 +156,7 @@ class StoredPlan:
                 yield row, scope.get(name)
                 continue
             for entry in scope.get(name, []):
-                yield (*row, *(_key(entry[heading]) for heading in headings)), entry["value"]
+                yield (*row, *(label(entry[heading]) for heading in headings)), entry["value"]
 
     def _numbers(self, problem: Problem, field: Field, given: list[Any]) -> Floats:
         kind = field.member.type
@@ -124,7 +164,7 @@ class StoredPlan:
             return _own_rows(field, problem.naming.rows[kind.table], given)
         if kind.table:
             by_id = problem.naming.rows[kind.table].by_id
-            return np.array([by_id.get(_key(value), np.nan) for value in given], dtype=np.float64)
+            return np.array([by_id.get(label(value), np.nan) for value in given], dtype=np.float64)
         if kind.kind == "text":
             return problem.naming.encode(map(str, given))
         numbers = np.array(given, dtype=np.float64).reshape(len(given))
@@ -147,20 +187,23 @@ def read_plan(path: Path) -> StoredPlan:
     except OSError as error:
         raise Error(f"cannot read this plan: {error.strerror}", place, _CURE) from None
     except json.JSONDecodeError as error:
+        if not error.doc:
+            hint = "a shell's `>` empties its file first, so write a new plan under a new name"
+            raise Error("this plan is empty", place, hint) from None
         place = Place(str(path), error.lineno, error.colno)
         raise Error(f"this is not JSON: {error.msg}", place, _CURE) from None
     except (ValueError, RecursionError):
         raise Error("this is not JSON", place, _CURE) from None
 
 
-def _keys(problem: Problem, field: Field) -> list[Key]:
+def keys_of(problem: Problem, field: Field) -> list[Key]:
     """For each instance, the ids of its row and of those around that, and then its own indices."""
     naming, table = problem.naming, field.member.table
     columns = list(zip(field.index.keys, field.index.types, strict=True))
     if table:
         lineage = naming.lineage(table, columns[0][0].astype(np.int64))
         columns[:1] = [(rows.astype(np.float64), each.row.type) for each, rows in lineage]
-    keys = [map(_key, naming.show(key, kind)) for key, kind in columns]
+    keys = [map(label, naming.show(key, kind)) for key, kind in columns]
     return list(zip(*keys, strict=True)) if keys else [()] * field.index.size
 
 
@@ -170,9 +213,5 @@ def _own_rows(field: Field, rows: Rows, given: list[Any]) -> Floats:
     some_option = evaluate(field.value, {field.decision.name: field.decision.lower})
     owners = rows.owners[some_option.astype(np.int64)].tolist() if rows.size else [0] * len(given)
     known = {key: row for row, key in enumerate(zip(rows.owners.tolist(), rows.ids, strict=True))}
-    wanted = zip(owners, map(_key, given), strict=True)
+    wanted = zip(owners, map(label, given), strict=True)
     return np.array([known.get(key, np.nan) for key in wanted], dtype=np.float64)
-
-
-def _key(value: Any) -> str:
-    return spelt(value) if isinstance(value, float) else str(value)

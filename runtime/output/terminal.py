@@ -12,7 +12,10 @@ from iotplan.compiler.ir.problem import Problem
 from iotplan.runtime.core.check import Violation
 from iotplan.runtime.core.listing import Listing, Series
 from iotplan.runtime.core.result import Change, ObjectiveValue, Result
+from iotplan.runtime.output.plan_json import conflict_of
+from iotplan.runtime.output.terminal_advice import what_if_blocks
 from iotplan.runtime.output.verdict import NOTHING_TO_SPARE, ROOM_TO_SPARE, gap_of, meaning
+from iotplan.runtime.output.what_if import objective_heading
 from iotplan.runtime.output.wording import format_cell as format_cell
 from iotplan.runtime.output.wording import format_table as format_table
 from iotplan.runtime.output.wording import printable
@@ -98,12 +101,14 @@ def facts_of(problem: Problem, violation: Violation, instance: int) -> list[str]
 
 def _advice(result: Result) -> Iterator[list[str]]:
     problem = result.problem
-    if result.conflict:
-        least = ", and none can be left out" if result.minimal else ""
-        shown = _INSTANCES_SHOWN if result.binding is None else _ROWS_SHOWN
+    yield from what_if_blocks(result)
+    if conflict := conflict_of(result):
+        minimal = result.why_not.minimal if result.why_not else result.minimal
+        least = ", and none can be left out" if minimal else ""
+        shown = _INSTANCES_SHOWN if result.binding is None and not result.why_not else _ROWS_SHOWN
         yield [
             f"These cannot all hold{least}:",
-            *format_violations(problem, result.conflict, shown),
+            *format_violations(problem, conflict, shown),
         ]
     elif result.binding:
         yield [f"{NOTHING_TO_SPARE}:", *format_violations(problem, result.binding)]
@@ -120,10 +125,7 @@ def _advice(result: Result) -> Iterator[list[str]]:
         lines = ["; ".join(map(format_change, changes)) for changes in result.alternatives]
         yield ["So does each of these:", *(f"  {line}" for line in lines)]
     if result.front:
-        names = [
-            f"{o.sense} {o.name or ''}".strip() + (f" [{o.unit}]" if o.unit else "")
-            for o in result.objectives
-        ]
+        names = [objective_heading(objective) for objective in result.objectives]
         rows = [[format_cell(o.value) for o in point.objectives] for point in result.front]
         lines = format_table([names, *rows], [True] * len(names))
         yield [f"The front has {len(rows)} plans; --json gives them whole:", *lines]

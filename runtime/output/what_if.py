@@ -23,7 +23,7 @@ def difference_row(difference: Difference) -> list[str]:
 
 def changes_in_words(differences: Sequence[Difference], verb: str = "would") -> str:
     """Such as `in poles.used, p3 and p7 would replace p4`. Empty if no decision changes."""
-    decided = (each for each in differences if each.kind == "decision")
+    decided = (each for each in differences if each.kind == "decision" and not _is_idle(each))
     clauses = [_clause(name, list(own), verb) for name, own in groupby(decided, lambda d: d.name)]
     if len(clauses) > 3:
         clauses[2:] = [f"{len(clauses) - 2} other decisions {verb} change"]
@@ -58,7 +58,8 @@ def worth_in_words(result: Result, worth: Worth) -> list[str]:
         reach = ""
         if worth.holds:
             low, high = (_amount(end, worth.unit) for end in worth.holds)
-            reach = f", from {low} to {high}"
+            distant = worth.holds[1] - worth.value > 100 * abs(worth.value)
+            reach = f", from {low} to {'at least ' * distant}{high}"
         near = "Near this value, " if not worth.holds else ""
         sentence = f"{near}{_rate(result, worth, worth.slope, 'more')}{reach}."
         lines.append(sentence[0].upper() + sentence[1:])
@@ -70,7 +71,7 @@ def worth_in_words(result: Result, worth: Worth) -> list[str]:
             lines.append(_step(result, worth, step, side))
         elif worth.slope is None and worth.slope_below is None and end != worth.value:
             way = "Up" if side == "above" else "Down"
-            found = "nothing changes" if worth.proven else "no change was found"
+            found = "the outcome is the same" if worth.proven else "no change was found"
             lines.append(f"{way} to {_amount(end, worth.unit)}, {found}.")
     if worth.out_of_time:
         lines.append("The time ran out, so this is incomplete and not proven.")
@@ -114,6 +115,12 @@ def _clause(name: str, own: list[Difference], verb: str) -> str:
     spelt = f"{name}[{', '.join(only.index)}]" if only.index else name
     before, after = (_amount(value, only.unit) for value in (only.before, only.after))
     return f"{spelt} {verb} go from {before} to {after}"
+
+
+def _is_idle(difference: Difference) -> bool:
+    """A row that came or went, and in which nothing is chosen."""
+    sides = (difference.before, difference.after)
+    return None in sides and not any(sides)
 
 
 def _is_switch(difference: Difference) -> bool:

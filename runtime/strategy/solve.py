@@ -61,10 +61,14 @@ def solve(
     settings: Settings,
     *,
     start: Point | None = None,
+    bound: float | None = None,
     on_tick: Callable[[Search], None] | None = None,
     survive_interrupt: bool = False,
 ) -> Result:
-    """With `survive_interrupt`, Ctrl-C gives the best plan so far and is not raised."""
+    """With `survive_interrupt`, Ctrl-C gives the best plan so far and is not raised.
+
+    `bound` is one on the first objective that is already proven, as by a solve of a looser problem.
+    """
     began, run = time.monotonic(), strategy(solver)
     _check_options(problem, settings)
     require_exact_remainders(problem)
@@ -76,7 +80,7 @@ def solve(
         try:
             if solver in SOLVERS and len(problem.objectives) > 1:
                 dispatch.prepare_all(SOLVERS[solver], problem)
-            _in_rank(result, partial(_from_start, run, start), settings, on_tick)
+            _in_rank(result, partial(_from_start, run, start), settings, on_tick, bound)
         except Refusal as reason:
             raise dispatch.with_alternatives(solver, reason, problem) from None
         except KeyboardInterrupt:
@@ -98,7 +102,11 @@ def no_worse_than(problem: Problem, objective: Objective, value: float) -> Const
 
 
 def _in_rank(
-    result: Result, run: Solve, settings: Settings, on_tick: Callable[[Search], None] | None
+    result: Result,
+    run: Solve,
+    settings: Settings,
+    on_tick: Callable[[Search], None] | None,
+    bound: float | None,
 ) -> None:
     """Fills in the result as it goes, so that an interrupt loses nothing."""
     stages = dispatch.by_objective(result.problem)
@@ -111,6 +119,8 @@ def _in_rank(
         search = Search(stage, replace(settings, deadline=settings.deadline - spare))
         if result.point is not None:
             search.offer(result.point)
+        elif bound is not None:
+            search.prove_bound(bound)
         try:
             supervise(run, search, on_tick)
         finally:

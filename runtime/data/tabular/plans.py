@@ -1,0 +1,144 @@
+"""A plan's JSON as flat tables, which is how it is compared with another or read as data.
+
+This needs no model. A table is a list of objects that start with `id`, an indexed member a list of
+objects that end with `value`, and a deployment that is a member an object.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from iotplan.compiler.ir.naming import spelt
+from iotplan.dsl.errors import Error, Place, did_you_mean
+from iotplan.runtime.data.files.data_file import DataFile
+from iotplan.runtime.data.grids.grid import Grid
+from iotplan.runtime.data.grids.records import grid_of_records
+from iotplan.runtime.data.values.columns import GUARDED
+
+Key = tuple[str, ...]
+"""The ids of the rows that a value stands in, then its own indices, as labels."""
+
+SCALARS = "values"
+"""The name under which a plan's single values are read, as a table of one row."""
+
+
+@dataclass
+class PlanTable:
+    path: str
+    """Empty for the single values."""
+    around: tuple[str, ...]
+    """The tables whose rows it stands in, the outermost first."""
+    indexed: bool = False
+    """Whether it is one member with indices, so that its only column of values is `value`."""
+    rows: dict[Key, dict[str, Any]] = field(default_factory=dict)
+
+    def path_of(self, column: str) -> str:
+        own = self.indexed and column == "value"
+        return self.path if own else ".".join(filter(None, [self.path, column]))
+
+    def columns(self) -> Iterator[tuple[str, dict[Key, Any]]]:
+        """Each member, by its path, with its values."""
+        names = dict.fromkeys(name for row in self.rows.values() for name in row)
+        for name in ["value"] if self.indexed else names:
+            values = {key: row[name] for key, row in self.rows.items() if name in row}
+            yield self.path_of(name), values
+
+
+def label(value: Any) -> str:
+    """An id or an index as `Index.label` spells it."""
+    if isinstance(value, bool):
+        return str(value).lower()
+    return spelt(value) if isinstance(value, float) else str(value)
+
+
+def tables_of(plan: Mapping[str, Any]) -> dict[str, PlanTable]:
+    """By path. The single values are a table with one row, whose path is empty."""
+    decisions, params = (plan.get(kind) for kind in ("decisions", "params"))
+    flattener = _Flattener(
+        *(each if isinstance(each, list) else () for each in (decisions, params))
+    )
+    flattener.add_row(flattener.tables[""], (), plan["values"])
+    return flattener.tables
+
+
+class _Flattener:
+    def __init__(self, decisions: Collection[str], params: Collection[str]) -> None:
+        self.tables = {"": PlanTable("", ())}
+        self._decisions, self._params = decisions, params
+
+    def add_row(self, table: PlanTable, key: Key, row: Mapping[str, Any], prefix: str = "") -> None:
+        cells = table.rows.setdefault(key, {})
+        for name, value in row.items():
+            if isinstance(value, dict):
+                self.add_row(table, key, value, f"{prefix}{name}.")
+            elif isinstance(value, list) and self._are_rows(value, table.path_of(prefix + name)):
+                self._add_rows(table, key, table.path_of(prefix + name), value)
+            elif value is not None:
+                cells[prefix + name] = value
+
+    def _are_rows(self, items: list[Any], path: str) -> bool:
+        if not items:
+            return path not in self._params
+        return all(isinstance(item, dict) and item for item in items)
+
+    def _add_rows(self, owner: PlanTable, key: Key, path: str, rows: list[dict[str, Any]]) -> None:
+        around = (*owner.around, owner.path) if owner.path else ()
+        table = self.tables.setdefault(path, PlanTable(path, around))
+        for row in rows:
+            if next(iter(row)) == "id" and path not in self._decisions:
+                self.add_row(table, (*key, label(row["id"])), row)
+            else:
+                table.indexed = True
+                indices = (label(index) for name, index in row.items() if name != "value")
+                table.rows[*key, *indices] = {"value": None, **row}
+
+
+def is_plan(file: DataFile) -> bool:
+    if '"deployment"' not in file.start[:2000] and '"objectives"' not in file.start:
+        return False
+    found = file.json_object
+    return isinstance(found.get("values"), dict) and {"deployment", "status"} <= found.keys()
+
+
+def read_plan_table(file: DataFile) -> Grid:
+    """The table or the indexed member that the path names after its `#`, with its units."""
+    plan, place = file.json_object, Place(file.name)
+    if not plan["values"]:
+        message = f"this result holds no plan: its status is {plan['status']}"
+        raise Error(message, place, "solve the model until it has one")
+    tables = tables_of(plan)
+    tables.setdefault(SCALARS, tables.pop(""))
+    if file.part is None:
+        hint = f"its tables are {', '.join(tables)}"
+        raise Error(
+            f"name a table of this plan, as in {file.name}#{next(iter(tables))}", place, hint
+        )
+    if file.part not in tables:
+        hint = did_you_mean(file.part, tables, "tables") or ""
+        raise Error(f"this plan has no table `{file.part}`", place, hint)
+    table, units = tables[file.part], plan.get("units")
+
+    def heading(column: str) -> str:
+        unit = units.get(table.path_of(column)) if isinstance(units, dict) else None
+        return f"{column} [{unit}]" if unit else column
+
+    owners = [path.rpartition(".")[2] for path in table.around]
+    records = [
+        {
+            **dict(zip(owners, key, strict=False)),
+            **{heading(name): _as_cell(value) for name, value in row.items()},
+        }
+        for key, row in table.rows.items()
+    ]
+    return grid_of_records(file.name, records, lambda _: place)
+
+
+def _as_cell(value: Any) -> Any:
+    """A text that a reader would take for an empty cell, or would shorten, is marked as a text."""
+    return (
+        f"'{value}"
+        if isinstance(value, str) and value[:1] in "'N" and GUARDED.match(value)
+        else value
+    )

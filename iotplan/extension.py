@@ -1,8 +1,8 @@
 """All that a package may use to extend iotplan. The standard modules use nothing else.
 
 A module is a package `NAME` that holds `NAME.iot`. The package may list `FUNCTIONS`, a dict of its
-`extern` functions by name, and `HEURISTICS`, a list of `Heuristic`. A solver is a function from a
-`LinearProgram` to a `LinearSolution`.
+`extern` functions by name, and `HEURISTICS`, a list of `Heuristic`. Its function `illustrate` may
+add to a report. A solver is a function from a `LinearProgram` to a `LinearSolution`.
 """
 
 from iotplan.compiler.evaluate.caller import caller
@@ -13,10 +13,15 @@ from iotplan.compiler.ir.rasters import Places, Raster, Window
 from iotplan.dsl.errors import Error, Refusal
 from iotplan.runtime.data import read_outlines
 from iotplan.runtime.plugins.context import Context, Heuristic
+from iotplan.runtime.plugins.illustrations import Area, Band, Clock, Profile, Profiles, Schedule
 from iotplan.runtime.plugins.linear import LinearProgram, LinearSolution
+from iotplan.runtime.plugins.plan_view import PlanView
 
 __all__ = [
     "EARTH_RADIUS",
+    "Area",
+    "Band",
+    "Clock",
     "Context",
     "Error",
     "Floats",
@@ -26,8 +31,12 @@ __all__ = [
     "LinearSolution",
     "Mask",
     "Places",
+    "PlanView",
+    "Profile",
+    "Profiles",
     "Raster",
     "Refusal",
+    "Schedule",
     "Window",
     "batched",
     "caller",

@@ -14,9 +14,9 @@ from iotplan.compiler.ground.frame import Frame, Owner
 from iotplan.compiler.ground.grounder import Grounder
 from iotplan.compiler.ground.inputs import Inputs, Sheet
 from iotplan.compiler.ground.values import Grounded
-from iotplan.compiler.ir.naming import Index, Position
+from iotplan.compiler.ir.naming import Index, Position, Rows
 from iotplan.compiler.ir.problem import Problem
-from iotplan.dsl.model import Expr, Member, Table
+from iotplan.dsl.model import Expr, Loop, Member, Table
 
 
 @dataclass(frozen=True)
@@ -30,9 +30,17 @@ class Probe:
 
     def frame(self, table: Table | None) -> Frame:
         """An instance for each row of a table, or one for the deployment itself."""
-        if table:
-            return self.grounder.rows(table).frame()
-        return Owner("the report", Index(self.grounder.naming, 1)).frame()
+        if table is None:
+            return Owner("the report", Index(self.grounder.naming, 1)).frame()
+        frame = self.grounder.rows(table).frame()
+        # The filter of a generated table reads the names of its loop, which became its columns.
+        for name, _ in table.source.binders if isinstance(table.source, Loop) else ():
+            frame.bound[name] = self.grounder.member(table.members[name.name]).value
+        return frame
+
+    def rows(self, table: Table) -> Rows:
+        self.grounder.rows(table)
+        return self.grounder.naming.rows[table]
 
     def value(self, expr: Expr, table: Table | None) -> Grounded | None:
         """For each row. None if the expression reads a name of some loop around it."""

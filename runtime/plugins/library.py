@@ -1,4 +1,4 @@
-"""The functions and heuristics that modules add in Python.
+"""The functions, heuristics and illustrations that modules add in Python.
 
 A module's package is found by name: a standard module lies above this layer, and any other comes
 from an entry point.
@@ -6,7 +6,8 @@ from an entry point.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from functools import partial
 from importlib import import_module
@@ -17,6 +18,8 @@ from iotplan.dsl.errors import Error
 from iotplan.dsl.installed import Addition, additions
 from iotplan.dsl.model import Deployment
 from iotplan.runtime.plugins.context import Context, Heuristic
+from iotplan.runtime.plugins.illustrations import Illustration
+from iotplan.runtime.plugins.plan_view import PlanView
 
 
 def functions(module: str) -> dict[str, Callable[..., Any]]:
@@ -37,6 +40,20 @@ def heuristics(module: str) -> list[Heuristic]:
     if addition := _addition(module):
         return [replace(h, run=partial(_run_installed, addition, h.run)) for h in listed]
     return list(listed)
+
+
+def illustrations(module: str, plan: PlanView) -> Iterator[Illustration]:
+    illustrate = getattr(_package(module), "illustrate", None)
+    for each in illustrate(plan) if illustrate else ():
+        if not isinstance(each, Illustration):
+            raise Error(f"`illustrate` gave a {type(each).__name__}, which a report cannot show")
+        yield each
+
+
+def blamed(module: str, what: str) -> AbstractContextManager[None]:
+    """Around a call into a module, so that an installed package answers for its own faults."""
+    addition = _addition(module)
+    return addition.blamed(what) if addition else nullcontext()
 
 
 def heuristic_named(name: str) -> Heuristic | None:

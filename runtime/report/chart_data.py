@@ -24,8 +24,8 @@ class Curve:
     x: Floats
     y: Floats
     label: str = ""
-    style: Literal["line", "dashed", "steps", "points", "area", "marks"] = "line"
-    """`marks` stand on the axis, and have no height."""
+    style: Literal["line", "stroke", "dashed", "steps", "points", "area", "marks"] = "line"
+    """A `stroke` is a line that never shows its points. `marks` stand on the axis."""
     low: Floats | None = None
     """The lower edge of an `area`, if that is not the axis."""
     colour: str | None = None

@@ -103,7 +103,7 @@ class _Layout:
         ends = (values[rows[0]], values[rows[-1]], np.median(values))
         low, high, median = (format_amount(float(v), self.listing.columns[name].unit) for v in ends)
         title = f"{self._title(name)}, across {owner}"
-        note = f"From {low} to {high}. The median row has {median}."
+        note = f"From {low} to {high}, with a median of {median} if all rows weigh the same."
         if len(rows) <= _MOST_RANKED_BARS:
             return Bars(title, axis, _joined(keys, rows), values[rows], owner, note)
         shares = 100 * np.arange(1, len(rows) + 1) / len(rows)

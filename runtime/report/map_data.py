@@ -11,6 +11,7 @@ import numpy as np
 from iotplan.compiler.ir.nodes import Floats
 from iotplan.dsl.model import Table
 from iotplan.runtime.report.geography import Geography
+from iotplan.runtime.report.pictures import Picture
 from iotplan.runtime.report.tables import Sheet
 
 
@@ -38,7 +39,7 @@ class MapData:
     layers: list[MapLayer]
     muted: bool
     """Whether plain layers are grey, so that the rows which the advice marks stand out."""
-    pictures: list[Any] = field(default_factory=list)
+    pictures: list[Picture] = field(default_factory=list)
     outlines: list[Any] = field(default_factory=list)
 
 

@@ -62,7 +62,7 @@ def result_page(result: Result) -> str:
         sections_html(before),
         f'<div id="plan" data-plan="0">{shown[0]}</div>',
         f"{sections_html(after)}</main>",
-        *(f'<template id="plan-{n}">{plan}</template>' for n, plan in enumerate(shown * several)),
+        *(f'<template data-plan="{n}">{plan}</template>' for n, plan in enumerate(shown * several)),
     ]
     title = f"{name}: {result.status}"
     return document(title, "\n".join(body), payload.packed(), provenance.source_style())

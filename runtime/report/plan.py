@@ -11,12 +11,14 @@ from iotplan.compiler.ir.problem import Field, Ragged
 from iotplan.runtime.core.answers import Difference
 from iotplan.runtime.core.result import Result
 from iotplan.runtime.report.annotations import change_annotations, conflict_annotations
+from iotplan.runtime.report.backdrop import extent_around, pictures
 from iotplan.runtime.report.chart_data import Chart
 from iotplan.runtime.report.charts import charts
 from iotplan.runtime.report.columns import PageTable, plain_page_table
 from iotplan.runtime.report.geography import Geography
+from iotplan.runtime.report.illustrations import Illustrations
 from iotplan.runtime.report.map_data import MapData, map_data
-from iotplan.runtime.report.markup import Section, counted, details
+from iotplan.runtime.report.markup import Section, counted, details, paragraph
 from iotplan.runtime.report.payload import Payload
 from iotplan.runtime.report.tables import Annotation, Sheet, make_sheets
 
@@ -29,6 +31,7 @@ class PlanPage:
         self.has_plan = result.point is not None
         self.result = result if self.has_plan else _data_alone(result)
         self.geography = Geography(self.result)
+        self.illustrations = Illustrations.of(self.result)
 
     @cached_property
     def sheets(self) -> list[Sheet]:
@@ -43,17 +46,30 @@ class PlanPage:
         return sorted(sheets, key=lambda s: (bool(s.page.within), not tells_of_the_plan(s.page)))
 
     def charts(self) -> list[Chart]:
-        return charts(self.result, {}) if self.has_plan else []
+        if not self.has_plan:
+            return []
+        clocks = {clock.path: clock.edges for clock in self.illustrations.clocks}
+        return [*self.illustrations.schedules(), *charts(self.result, clocks)]
 
     def map(self) -> MapData | None:
         tables = {sheet.listing.rows.table: sheet for sheet in self.sheets if sheet.listing.rows}
-        return map_data(self.geography, tables)
+        if self.geography.layers:
+            for sheet in self.sheets:
+                self.illustrations.add_profiles(sheet)
+        drawn = map_data(self.geography, tables)
+        if drawn and self.geography.layers and (around := extent_around(self.geography)):
+            drawn.pictures = list(pictures(self.result, around, self.illustrations.areas))
+        return drawn
 
     def sections(self, payload: Payload) -> list[Section]:
         drawn = self.map()
+        notes = [paragraph(note, "note") for note in self.illustrations.notes]
         return [
-            Section("Map", [payload.widget("map", drawn) if drawn else ""]),
-            Section("Charts", [payload.widget("chart", chart) for chart in self.charts()]),
+            Section("Map", [payload.widget("map", drawn), *notes] if drawn else []),
+            Section(
+                "Charts",
+                [*(payload.widget("chart", c) for c in self.charts()), *notes * (not drawn)],
+            ),
             Section("Tables" if self.has_plan else "The data", list(self._tables(payload))),
         ]
 

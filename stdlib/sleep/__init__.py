@@ -6,6 +6,7 @@ from collections.abc import Callable
 from importlib import import_module
 
 from iotplan.extension import Context, Heuristic
+from iotplan.stdlib.sleep.illustration import illustrate as illustrate
 
 
 def _when_run(name: str) -> Callable[[Context], None]:

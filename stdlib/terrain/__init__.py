@@ -7,6 +7,7 @@ from typing import Any
 
 from iotplan.extension import Floats, Raster, batched
 from iotplan.stdlib.terrain import clutter, ground, profiles
+from iotplan.stdlib.terrain.illustration import illustrate as illustrate
 from iotplan.stdlib.terrain.links import over_ground
 from iotplan.stdlib.terrain.methods import BULLINGTON, CLEARANCE, LONGLEY_RICE, P1812, Method
 

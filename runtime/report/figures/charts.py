@@ -50,7 +50,9 @@ def _curve(axes: Any, curve: Curve, colour: str) -> None:
         axes.plot(curve.x, np.zeros(len(curve.x)), "x", **look, **on_the_axis)
     else:
         line = "o-" if len(curve.x) <= _MOST_MARKERS else "-"
-        style = {"line": line, "dashed": "--", "steps": "-", "points": "o"}[curve.style]
+        style = {"line": line, "stroke": "-", "dashed": "--", "steps": "-", "points": "o"}[
+            curve.style
+        ]
         joined = "steps-post" if curve.style == "steps" else "default"
         axes.plot(curve.x, curve.y, style, drawstyle=joined, markersize=4, **look)
 

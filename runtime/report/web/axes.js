@@ -44,7 +44,7 @@ export class Scale {
       this.ticks = d3.range(0, axis.names.length, every);
       this.tickText = (value) => shorten(axis.names[value], every * pixels / axis.names.length);
     } else if (axis.kind === "elapsed") {
-      const least = (high - low) / amount;
+      const least = (high - low) / (pixels / (this.days ? 100 : 55));
       const step = CLOCK_STEPS.find((each) => each >= least) ?? DAY * Math.ceil(least / DAY);
       this.exact = step < 60;
       this.ticks = d3.range(Math.ceil(low / step) * step, high + 1e-6, step);

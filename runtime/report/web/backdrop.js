@@ -21,7 +21,7 @@ export function addBackdrops(map, { pictures, outlines }) {
   return [
     ...pictures.map((picture, zIndex) => {
       const options = { zIndex, className: picture.smooth ? "picture" : "picture cells" };
-      return entry(picture, L.imageOverlay(picture.image, picture.bounds, options));
+      return entry(picture, L.imageOverlay(picture.image[0], picture.bounds, options));
     }),
     ...outlines.map((outline) =>
       entry(outline, L.geoJSON(JSON.parse(outline.shapes), { ...look, renderer }))

@@ -1,6 +1,6 @@
 // The panel beside the map: all that is known of the picked row, and the rows that go with it.
 
-import { drawChart } from "./chart.js";
+import { showInTable } from "./bar.js";
 import { button, document, element, fill } from "./dom.js";
 import { cellText, count, withUnit } from "./format.js";
 import { target } from "./rows.js";
@@ -13,10 +13,10 @@ export function showDetails(panel, view, layers, alsoHere, map) {
   panel.tabIndex = 0;
   panel.classList.toggle("empty", !view.picked);
   if (view.picked) {
-    const sketch = element("div");
-    const { table, row } = view.picked;
-    fill(panel, title(view), sketch, values(view), neighbours(view, alsoHere, map), related(view));
-    if (row in table.sketches) drawChart(sketch, table.sketches[row], view);
+    const toTable = document.querySelector("[data-kind=table]") &&
+      element("p", {}, button("Show in the table", () => showInTable(view), { class: "link" }));
+    const others = [neighbours(view, alsoHere, map), related(view)];
+    fill(panel, title(view), values(view), toTable, others);
   } else {
     fill(panel, invitation(view, layers));
   }

@@ -1,7 +1,8 @@
 // Brings the page to life: mounts its widgets, opens its plans, and gets it ready for paper.
 
+import { addPickedBar } from "./bar.js";
 import { mountChart } from "./chart.js";
-import { button, document, element, fill } from "./dom.js";
+import { document, fill } from "./dom.js";
 import { MapWidget } from "./map.js";
 import { readPayload } from "./payload.js";
 import { Rows } from "./rows.js";
@@ -20,10 +21,10 @@ class Page {
   constructor(widget) {
     this.widget = widget;
     this.stage = document.getElementById("plan");
-    this.bar = document.body.appendChild(element("aside", { class: "picked-bar", hidden: true }));
     const holders = [...document.querySelectorAll("[data-widget]")];
     this.around = this.mount(holders.filter((holder) => !this.stage?.contains(holder)));
     this.plan = this.mount(holders.filter((holder) => this.stage?.contains(holder)));
+    addPickedBar(this.plan);
     if (this.stage) this.markPlan(Number(this.stage.dataset.plan));
   }
 
@@ -36,16 +37,18 @@ class Page {
       }
     }
     for (const [holder, spec] of widgets) MOUNTS[holder.dataset.kind](holder, spec, view);
-    view.on("pick", () => this.announce(view));
     return view;
   }
 
   open(number) {
     const before = this.plan.picked;
     this.plan.emit("close");
-    fill(this.stage, document.getElementById(`plan-${number}`).content.cloneNode(true));
+    fill(
+      this.stage,
+      document.querySelector(`template[data-plan="${number}"]`).content.cloneNode(true),
+    );
     this.plan = this.mount([...this.stage.querySelectorAll("[data-widget]")]);
-    this.announce(this.plan);
+    addPickedBar(this.plan);
     if (before) this.plan.picker(before.table.name, before.table.id(before.row))?.();
     this.markPlan(number);
   }
@@ -57,32 +60,6 @@ class Page {
       opener.classList.toggle("current", current);
       if (opener.matches("button")) opener.ariaPressed = String(current);
     }
-  }
-
-  /** The map may be far from the table in which a row was picked, so a bar leads from one to the other. */
-  announce(view) {
-    const { picked } = view;
-    this.bar.hidden = !picked || !document.querySelector("[data-kind=table]");
-    if (!picked) return;
-    const name = `${picked.table.name}: ${picked.table.id(picked.row)}`;
-    const goTo = (target) => {
-      target.closest("details")?.setAttribute("open", "");
-      target.scrollIntoView({ block: "center" });
-      target.focus({ preventScroll: true });
-    };
-    const map = document.querySelector(".map");
-    const line = () => this.stage.querySelector("tr.picked button");
-    this.bar.ariaLabel = "The picked row";
-    fill(
-      this.bar,
-      element("span", { role: "status" }, name),
-      map && button("On the map", () => goTo(map)),
-      button("In the table", () => {
-        view.pick(picked.table, picked.row);
-        goTo(line());
-      }),
-      button("Clear", () => view.pick(null)),
-    );
   }
 
   emit(event, detail) {

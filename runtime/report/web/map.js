@@ -1,6 +1,7 @@
 // The map. Leaflet pans and zooms; the painter draws the rows on a canvas that Leaflet carries.
 
 import { addBackdrops, streetSwitch } from "./backdrop.js";
+import { drawChart } from "./chart.js";
 import { showDetails } from "./details.js";
 import { button, checkbox, element, fill } from "./dom.js";
 import { Layer, rowsNear } from "./layer.js";
@@ -28,8 +29,9 @@ export class MapWidget {
       role: "group",
       "aria-label": "What is picked",
     });
+    this.sketch = element("div", { class: "sketch" });
     const [tools, key] = [element("div", { class: "tools" }), element("div", { class: "legend" })];
-    fill(holder, tools, element("div", { class: "atlas" }, this.box, this.panel, key));
+    fill(holder, tools, element("div", { class: "atlas" }, this.box, this.panel, this.sketch, key));
     this.map = this.createMap();
     this.layers = createLayers(spec, view, this.map);
     this.canvas = element("canvas");
@@ -110,6 +112,7 @@ export class MapWidget {
     const atHome = map.getZoom() === home[1] && map.getCenter().equals(home[0]);
     map.invalidateSize({ animate: false });
     if (atHome) this.fit();
+    this.drawSketch();
   }
 
   /** From pixels at zoom 0 to those of the map's box, enlarged by `margin` on each side. */
@@ -153,7 +156,22 @@ export class MapWidget {
     const { picked } = this.view;
     if (source !== this) this.alsoHere = [];
     showDetails(this.panel, this.view, this.layers, this.alsoHere ?? [], this);
+    this.drawSketch();
     if (!(picked && source !== this && this.moveTo(picked))) this.paint();
+  }
+
+  /** A module may have drawn something for the picked row, such as the profile of a link. */
+  drawSketch() {
+    const { table, row } = this.view.picked ?? {};
+    const sketch = table?.sketches[row];
+    this.sketch.hidden = !sketch;
+    if (sketch) {
+      drawChart(
+        this.sketch,
+        { ...sketch, title: `${sketch.title} of ${table.id(row)}` },
+        this.view,
+      );
+    }
   }
 
   /** Brings a row into view, close enough to tell it from its neighbours. Says if the map moved. */

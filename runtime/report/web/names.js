@@ -3,7 +3,8 @@
 import { INK } from "./colours.js";
 
 const MOST_NAMES = 250;
-const MOST_IN_VIEW = 600;
+/** With fewer square pixels than this for each marker, the map is crowded. */
+const LEAST_ROOM = 2500;
 const LONGEST_NAME = 28;
 const HEIGHT = 14;
 
@@ -19,8 +20,14 @@ export class Names {
 
   /** The pick is named first and always; the others only if `all`, those in use first. */
   write(layers, inView, picked, all) {
-    const marks = layers.flatMap((layer) => inView.get(layer).map((row) => ({ layer, row })));
-    const crowded = marks.length > MOST_IN_VIEW;
+    const marks = layers.flatMap((layer) => inView.get(layer).map((row) => ({ layer, row })))
+      .filter(({ layer, row }) => {
+        const [x, y] = layer.pixel(row, 0, this.frame);
+        return this.isVisible({ x, y, width: 0 });
+      });
+    const { width, height, margin } = this.frame;
+    const crowded = marks.length > 40 &&
+      marks.length * LEAST_ROOM > (width - 2 * margin.x) * (height - 2 * margin.y);
     this.markers = crowded ? [] : marks.map(({ layer, row }) => {
       const [x, y] = layer.pixel(row, 0, this.frame);
       return { x: x - this.radius / 2, y, width: this.radius };
@@ -28,7 +35,7 @@ export class Names {
     const matters = ({ layer, row }) => layer.table.matters(row);
     // In a crowd the few that fit would only hide the rest, so only a small layer keeps its names.
     const others = marks.filter((mark) =>
-      all && !mark.layer.hosted && (!crowded || (mark.layer.active.length <= 60 && matters(mark)))
+      all && !mark.layer.hosted && (!crowded || (mark.layer.active.length <= 40 && matters(mark)))
     );
     const own = layers.filter(({ table }) => table === picked?.table);
     const wanted = own.map((layer) => ({ layer, row: picked.row }));

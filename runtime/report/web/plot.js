@@ -8,7 +8,7 @@ const MOST_MARKERS = 60;
 export function drawPlot(holder, chart, width, { say, view }) {
   const { d3 } = globalThis;
   const { curves } = chart;
-  const height = Math.max(130, Math.min(260, 0.5 * width));
+  const height = Math.max(130, Math.min(220, 0.5 * width));
   const heights = curves.flatMap((curve) => [...curve.y, ...(curve.low ?? [])]);
   const up = new Scale(chart.up, heights, height, { padding: 0.08, spacing: 40 });
   up.at.range([height, 0]);
@@ -34,7 +34,7 @@ export function drawPlot(holder, chart, width, { say, view }) {
     if (curve.style === "area") {
       const floor = (at) => curve.low ? up.at(curve.low[at]) : height;
       const area = d3.svg.area().x(x).y0(floor).y1(y).defined(known);
-      plot.append("path").attr({ d: area(all), fill: tint, opacity: curve.low ? 0.3 : 0.75 });
+      plot.append("path").attr({ d: area(all), fill: tint, opacity: curve.low ? 0.25 : 1 });
     } else if (!["points", "marks"].includes(curve.style)) {
       const line = d3.svg.line().x(x).y(y).defined(known).interpolate(join);
       plot.append("path").attr({ d: line(all), stroke: tint, class: `curve ${curve.style}` });

@@ -48,7 +48,7 @@ def browser():
 def tab(browser):
     """One for all tests, for a new tab costs more than a new page in it."""
     tab = browser.new_page()
-    tab.set_default_timeout(120_000)
+    tab.set_default_timeout(60_000)
     tab.troubles = []
     tab.on("console", lambda message: tab.troubles.append(message.text))
     tab.on("pageerror", lambda error: tab.troubles.append(str(error)))

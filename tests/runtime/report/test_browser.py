@@ -127,6 +127,9 @@ def test_every_point_of_a_front_opens_its_plan(opened):
     page.get_by_role("button", name="Plan 2").press("Enter")
     assert "2100 USD" in page.inner_text("#plan .cards")
     assert page.text_content(".plan-point.current") == "2"
+    page.get_by_role("button", name="Plan 1").click()
+    page.get_by_role("button", name="Plan 2").click()
+    assert page.inner_text("#plan h2") == "Plan 2"
 
 
 def test_a_nested_deployment_opens_under_its_row(opened):

@@ -137,10 +137,12 @@ class Comprehension(Expr):
 
 @dataclass(eq=False)
 class Aggregate(Expr):
-    """One of sum count mean min max any all first last all_different, over a list."""
+    """One of the `AGGREGATES` of `check.functions`, over a list."""
 
     op: str
     items: Expr
+    keyed: bool = False
+    """Set on the `first` that stands for `table[keys]`, whose filter equates columns with keys."""
 
 
 @dataclass(eq=False)

@@ -13,6 +13,7 @@ import numpy as np
 
 from iotplan.compiler.ir import segments
 from iotplan.compiler.ir.arithmetic import EXACT_FLOATS, NOISE
+from iotplan.compiler.ir.global_rule import Global
 from iotplan.compiler.ir.nodes import (
     Apply,
     Call,
@@ -119,6 +120,8 @@ class Steps:
 
     def _step(self, node: Node) -> float:
         steps = [self._known[operand] for operand in node.operands]
+        if isinstance(node, Global) and (source := node.rule.step_source(node.args)):
+            return self._known[source]
         if isinstance(node, Decision | Call):
             return 0.0
         if isinstance(node, Lookup):

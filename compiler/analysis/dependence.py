@@ -12,6 +12,7 @@ import numpy as np
 
 from iotplan.compiler.ir import segments
 from iotplan.compiler.ir.cycles import Cycle, inputs, stages
+from iotplan.compiler.ir.global_rule import Global
 from iotplan.compiler.ir.nodes import Apply, Concat, Gather, Lookup, Mask, Node, Reduce
 
 
@@ -61,6 +62,10 @@ def _upward(node: Node, found: Mapping[Node, Mask]) -> Mask:
             before = segments.offsets_of(below[0])
             options: Mask = before[node.starts + node.counts] > before[node.starts]
             return below[1] | options
+        case Global():
+            cuts = zip(below, node.rule.offsets, strict=True)
+            touched = [np.diff(segments.offsets_of(mask)[offsets]) > 0 for mask, offsets in cuts]
+            return np.asarray(np.any(touched, axis=0)[node.rule.groups])
     return np.ones(node.size, dtype=np.bool_)
 
 
@@ -84,6 +89,9 @@ def _downward(node: Node, found: dict[Node, Mask]) -> None:
             starts, size = node.starts[mask], node.source.size + 1
             ends = np.bincount(starts + node.counts[mask], minlength=size)
             found[node.source] |= np.cumsum(np.bincount(starts, minlength=size) - ends)[:-1] > 0
+        case Global():
+            for arg, items in node.reads(np.flatnonzero(mask)):
+                found[arg][items] = True
         case _:
             for operand in inputs(node):
                 found[operand][:] = True

@@ -18,7 +18,7 @@ def polarity(node: Node, position: int, bounds: Bounds) -> int:
     if isinstance(node, Lookup):
         return int(position == 0)
     if not isinstance(node, Apply):
-        return int(not isinstance(node, Call) and getattr(node, "op", "") != "distinct")
+        return int(not isinstance(node, Call))
     trend = OPERATIONS[node.op].trends(*(span(arg, bounds) for arg in node.args))[position]
     return 0 if trend == EITHER else -1 if trend == DOWN else 1
 

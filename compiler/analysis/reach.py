@@ -8,6 +8,7 @@ import numpy as np
 
 from iotplan.compiler.ir import segments
 from iotplan.compiler.ir.cycles import Cycle, inputs, stages
+from iotplan.compiler.ir.global_rule import Global
 from iotplan.compiler.ir.nodes import Call, Concat, Const, Gather, Ints, Lookup, Mask, Node, Reduce
 
 
@@ -42,6 +43,8 @@ def _reads(node: Node, instances: Ints) -> Iterator[tuple[Node, Ints]]:
         yield from ((part, own) for part, _, own in node.split(instances))
     elif isinstance(node, Reduce):
         yield node.source, segments.select(node.offsets, instances)[0]
+    elif isinstance(node, Global):
+        yield from node.reads(instances)
     elif isinstance(node, Lookup):
         yield node.choice, instances
         yield node.source, segments.spans(node.starts[instances], node.counts[instances])[0]

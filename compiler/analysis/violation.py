@@ -4,7 +4,7 @@ A *gap* is at most 0 where its condition holds, and grows with the distance from
 
     a <= b    (a - b) / scale         p and q   max(p, q)      all(ps)   sum of max(p, 0)
     a == b    |a - b| / scale         p or q    min(p, q)      any(ps)   min(ps)
-    a < b     (a - b + step) / scale  all_different(xs)        the number of equal pairs
+    a < b     (a - b + step) / scale  a global constraint      its rule's `violation`
 
 `not` is pushed down to the comparisons, and any other truth has the gap -1 or 1. The scales make
 comparisons in different units commensurable. A gap only guides: whether a condition holds, with
@@ -22,8 +22,10 @@ from iotplan.compiler.analysis.conjunctions import conjuncts
 from iotplan.compiler.analysis.terms import Piece, extremes
 from iotplan.compiler.evaluate.intervals import bounds
 from iotplan.compiler.ir import build, segments
+from iotplan.compiler.ir.global_rule import Global
 from iotplan.compiler.ir.nodes import (
     Apply,
+    Call,
     Concat,
     Floats,
     Gather,
@@ -37,7 +39,6 @@ from iotplan.compiler.ir.problem import Objective
 
 _CONTINUOUS_STEP = 1e-5
 _FINITE_STEP = 0.1
-_MOST_PAIRS = 200_000
 
 
 @dataclass(frozen=True)
@@ -134,6 +135,10 @@ class _Gaps:
                 return self._of_operation(node, wanted)
             case Reduce():
                 return self._of_aggregate(node, wanted)
+            case Global() if wanted:
+                return Call(
+                    node.size, "real", node.place, node.name, node.rule.violation, node.args
+                )
             case Gather():
                 return build.gather(self.of(node.source, wanted), node.index)
             case Concat():
@@ -165,10 +170,6 @@ class _Gaps:
 
     def _of_aggregate(self, node: Reduce, wanted: bool) -> Node:
         counts = np.diff(node.offsets)
-        if node.op == "distinct" and wanted:
-            return (
-                _clashes(node) if (counts**2).sum() < 2 * _MOST_PAIRS else _either_way(node, True)
-            )
         if node.op not in ("all", "any"):
             return _either_way(node, wanted)
         items = self.of(node.source, wanted)
@@ -184,9 +185,3 @@ class _Gaps:
 def _either_way(truth: Node, wanted: bool) -> Node:
     sign = 1.0 if wanted else -1.0
     return build.apply("sub", sign, build.apply("mul", truth, 2 * sign))
-
-
-def _clashes(node: Reduce) -> Node:
-    earlier, later, offsets = segments.pairs(node.offsets)
-    equal = build.apply("eq", build.gather(node.source, earlier), build.gather(node.source, later))
-    return build.reduce("sum", equal, offsets)

@@ -14,8 +14,10 @@ from iotplan.compiler.assignment.model import Assignment, Bottleneck, Loads, Rul
 from iotplan.compiler.assignment.pairs import MOST_CELLS, Pairs
 from iotplan.compiler.assignment.rows import Rows
 from iotplan.compiler.assignment.tables import tabulated
+from iotplan.compiler.constraints.all_different import AllDifferent
 from iotplan.compiler.ir import build, segments
 from iotplan.compiler.ir.arithmetic import TOLERANCE
+from iotplan.compiler.ir.global_rule import Global
 from iotplan.compiler.ir.nodes import Apply, Call, Carry, Decision, Ints, Lookup, Node, Reduce
 from iotplan.compiler.ir.problem import Problem
 from iotplan.compiler.linear.affine import Affine
@@ -162,10 +164,10 @@ class _Reader:
             self._rows.add(rows)
 
     def _all_different(self, node: Node, at: Ints, wanted: bool) -> bool:
-        if not (wanted and isinstance(node, Reduce) and node.op == "distinct"):
+        if not (wanted and isinstance(node, Global) and isinstance(node.rule, AllDifferent)):
             return False
-        members, offsets = segments.select(node.offsets, at)
-        item = self._forms.plain_items(node.source, members)
+        members, offsets = segments.select(node.rule.offsets[0], at)
+        item = self._forms.plain_items(node.args[0], members)
         if (
             item is not None
             and len(at) == 1
@@ -176,7 +178,7 @@ class _Reader:
         if (np.diff(offsets) ** 2).sum() > MOST_CELLS:
             return False
         one, other, _ = segments.pairs(offsets)
-        sides = (build.gather(node.source, members[side]) for side in (one, other))
+        sides = (build.gather(node.args[0], members[side]) for side in (one, other))
         return not len(one) or self._by_table(build.apply("eq", *sides), np.arange(len(one)), False)
 
     def _by_table(self, node: Node, at: Ints, wanted: bool) -> bool:

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
-from itertools import combinations
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,7 @@ from iotplan.compiler.dp.expr import Expr, Group, Operation, State, Table, fold,
 from iotplan.compiler.evaluate.evaluator import Evaluator
 from iotplan.compiler.evaluate.externs import Invocation
 from iotplan.compiler.ir import arithmetic, build, segments
+from iotplan.compiler.ir.global_rule import Global
 from iotplan.compiler.ir.nodes import (
     Apply,
     Call,
@@ -198,6 +199,10 @@ class _Lowering:
                 return self._reduce(node, at)
             case Lookup():
                 return self._lookup(node, at)
+            case Global():
+                items = [self._value(a, 0 * at + n) for a in node.args for n in range(a.size)]
+                which = Table((at[:, np.newaxis].astype(np.float64),))
+                return _opaque("call", [which, *items], partial(_whole_global, node))
         assert isinstance(node, Call)
         function = _elementwise(node)
         return _opaque("call", [self._value(arg, at) for arg in node.args], function)
@@ -207,10 +212,6 @@ class _Lowering:
         count = _shared(node.offsets[at + 1] - starts)
         items = [self._value(node.source, starts + n) for n in range(count)]
         op = node.op
-        if op == "distinct":
-            op, share = "all", arithmetic.tolerance(op, node.operands)
-            pairs = combinations(items, 2)
-            items = [operate("not", operate("eq", a, b, share=share)) for a, b in pairs]
         return fold(arithmetic.PAIRWISE[op], items or [number(arithmetic.FOLDS[op][1])])
 
     def _lookup(self, node: Lookup, at: Ints) -> Expr:
@@ -245,6 +246,14 @@ def _opaque(op: str, args: list[Expr], function: Callable[..., Any] | Floats) ->
     if isinstance(function, np.ndarray):
         return Table((function[np.nan_to_num(tables[0]).astype(np.int64)],))
     return Table((function(*tables),))
+
+
+def _whole_global(node: Global, *args: Floats) -> Floats:
+    """Takes the instance that is wanted, and then each item of each operand."""
+    which, *items = np.broadcast_arrays(*args)
+    plans = np.reshape(items, (len(items), which.size)).T.astype(np.float64)
+    values = node.function(np.split(plans, np.cumsum([a.size for a in node.args])[:-1], axis=1))
+    return values[np.arange(which.size), which.ravel().astype(np.int64)].reshape(which.shape)
 
 
 def _elementwise(node: Call) -> Callable[..., Floats]:

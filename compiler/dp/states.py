@@ -44,7 +44,7 @@ class States:
         self._until: dict[Node, Ints] = {}
         self._readers: dict[Node, Place] = {}
         for node in timeline.nodes:
-            if isinstance(node, Reduce) and node.op != "distinct":
+            if isinstance(node, Reduce):
                 self._find_totals(node)
         recurring = [
             found

@@ -14,6 +14,7 @@ import numpy as np
 from iotplan.compiler.evaluate.externs import Invocation
 from iotplan.compiler.ir import segments
 from iotplan.compiler.ir.cycles import Cycle, inputs, stages
+from iotplan.compiler.ir.global_rule import Global
 from iotplan.compiler.ir.nodes import (
     Apply,
     Call,
@@ -192,7 +193,7 @@ def _arguments(node: Call, instances: Ints) -> Iterator[tuple[Node, Ints, Ints]]
         if node.function.result_offsets is not None:
             calls = segments.owners(node.function.result_offsets)[instances]
     for arg, offsets in zip(node.args, lists, strict=True):
-        if offsets is None and arg.size == size:
+        if offsets is None and arg.size == size and not isinstance(node, Global):
             yield arg, calls, np.arange(len(calls))
         elif not isinstance(arg, Const):
             whole = np.zeros_like(calls), np.full_like(calls, arg.size)

@@ -109,7 +109,7 @@ def _rows(nodes: list[Node], decision: Decision) -> dict[Node, Ints]:
 
 def _is_small(node: Node) -> bool:
     if isinstance(node, Reduce):
-        return node.op != "distinct" and np.diff(node.offsets).max(initial=0) <= MOST_PER_ROW
+        return bool(np.diff(node.offsets).max(initial=0) <= MOST_PER_ROW)
     if isinstance(node, Lookup):
         return isinstance(node.source, Const)
     return isinstance(node, Const | Apply | Gather | Concat) or (

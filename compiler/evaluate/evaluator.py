@@ -14,6 +14,7 @@ import numpy as np
 from iotplan.compiler.evaluate.propagate import Channels, Propagation
 from iotplan.compiler.ir import arithmetic, build
 from iotplan.compiler.ir.cycles import inputs
+from iotplan.compiler.ir.global_rule import Global
 from iotplan.compiler.ir.nodes import (
     Apply,
     Call,
@@ -53,9 +54,11 @@ class Evaluator(Propagation):
         measure = list(measure)
         super().__init__([*roots, *measure])
         self._shares = {
-            node: arithmetic.tolerance(node.op, node.operands)
+            node: node.tolerance
+            if isinstance(node, Global)
+            else arithmetic.tolerance(node.op, node.args)
             for node in walk(self.roots)
-            if isinstance(node, Apply | Reduce)
+            if isinstance(node, Apply | Global)
         }
         forgiving = [n for n, share in self._shares.items() if share == arithmetic.ROUNDING]
         self._measured = _rounded([*measure, *(arg for n in forgiving for arg in n.operands)])
@@ -99,8 +102,7 @@ class Evaluator(Propagation):
         return arithmetic.apply(node.op, args, self._shares[node], node in self._measured)
 
     def reduce(self, node: Reduce, items: Channels, offsets: Ints) -> Channels:
-        share, measured = self._shares[node], node in self._measured
-        return arithmetic.reduce(node.op, items, offsets, share, measured)
+        return arithmetic.reduce(node.op, items, offsets, node in self._measured)
 
     def lookup(self, source: Channels, choice: Channels, starts: Ints, counts: Ints) -> Channels:
         # fmax and fmin also turn an undefined choice into the first option.
@@ -108,10 +110,13 @@ class Evaluator(Propagation):
         return tuple(c[0][at] if len(c) == 1 else np.take_along_axis(c, at, axis=1) for c in source)
 
     def call(self, node: Call, args: Sequence[Channels]) -> Channels:
-        values = node.function([arg[0] for arg in args])
+        if isinstance(node, Global):
+            values, doubt = node.rule.on_numbers(args, self._shares[node]), arithmetic.NOISE
+        else:
+            values, doubt = node.function([arg[0] for arg in args]), arithmetic.CURVE_TOLERANCE
         if node not in self._measured:
             return (values,)
-        doubt = arithmetic.CURVE_TOLERANCE + (self._leeway.share if self._leeway else 0.0)
+        doubt += self._leeway.share if self._leeway and node.continuous else 0.0
         return values, np.abs(values) * (doubt / arithmetic.ROUNDING)
 
 
@@ -138,6 +143,6 @@ def _rounded(nodes: list[Node]) -> set[Node]:
         if not isinstance(node, Call):
             found.add(node)
             nodes += inputs(node)
-        elif node.continuous:
+        elif node.continuous or isinstance(node, Global):
             found.add(node)
     return found

@@ -15,6 +15,7 @@ import numpy as np
 
 from iotplan.compiler.evaluate.propagate import Channels, Propagation
 from iotplan.compiler.ir import arithmetic, build, segments
+from iotplan.compiler.ir.global_rule import Global
 from iotplan.compiler.ir.nodes import Apply, Call, Const, Decision, Floats, Ints, Node, Reduce, walk
 from iotplan.compiler.ir.operations import OPERATIONS, spans
 
@@ -75,9 +76,6 @@ class Intervals(Propagation):
         return lower, upper, np.broadcast_to(terms, lower.shape)
 
     def reduce(self, node: Reduce, items: Channels, offsets: Ints) -> Channels:
-        if node.op == "distinct":
-            ones = np.ones((1, len(offsets) - 1))
-            return ones * (np.diff(offsets) < 2), ones, ones
         operation, empty = arithmetic.FOLDS[node.op]
         lower, upper, _ = _spanning(
             *(segments.fold(operation, c, offsets, empty) for c in items[:2])
@@ -97,6 +95,9 @@ class Intervals(Propagation):
         )
 
     def call(self, node: Call, args: Sequence[Channels]) -> Channels:
+        if isinstance(node, Global):
+            ends = node.rule.bounds([(arg[0], arg[1]) for arg in args])
+            return _spanning(*np.broadcast_arrays(*ends, np.zeros((1, node.size)))[:2])
         lower, upper = (0.0, 1.0) if node.kind == "bool" else (-np.inf, np.inf)
         return _spanning(np.full((1, node.size), lower), np.full((1, node.size), upper))
 

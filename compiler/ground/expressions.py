@@ -2,9 +2,21 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from iotplan.compiler.ground import calls, chains, geometry, lists, logic, nesting, places, rasters
+from iotplan.compiler.ground import (
+    calls,
+    chains,
+    geometry,
+    grouping,
+    lists,
+    logic,
+    nesting,
+    places,
+    rasters,
+    selections,
+)
 from iotplan.compiler.ground.frame import Frame
 from iotplan.compiler.ground.operators import operate
 from iotplan.compiler.ground.values import Grounded, Lists, as_node, counting, kind_of, pick
@@ -12,6 +24,7 @@ from iotplan.compiler.ir import build
 from iotplan.compiler.ir.naming import Position
 from iotplan.compiler.ir.nodes import Node
 from iotplan.dsl import model
+from iotplan.dsl.check import networks
 
 if TYPE_CHECKING:
     from iotplan.compiler.ground.grounder import Grounder
@@ -42,13 +55,22 @@ def ground_expression(grounder: Grounder, expr: model.Expr, frame: Frame) -> Gro
         case model.Range():
             return lists.ranged(grounder, expr, frame)
         case model.Comprehension():
-            return lists.comprehension(grounder, expr, frame)
+            return selections.comprehension(grounder, expr, frame)
         case model.Aggregate():
-            return lists.aggregate(grounder, expr, frame)
+            return _aggregate(grounder, expr, frame)
         case model.Previous():
             return chains.previous(grounder, expr, frame)
     assert isinstance(expr, model.ExternCall)
     return calls.call(grounder, expr, frame)
+
+
+def _aggregate(grounder: Grounder, expr: model.Aggregate, frame: Frame) -> Grounded:
+    if expr.op not in lists.AGGREGATES:
+        from iotplan.compiler.ground.global_constraints import ground_aggregate
+
+        return ground_aggregate(grounder, expr, frame)
+    found = grouping.row_by_decided_keys(grounder, expr, frame) if expr.keyed else None
+    return found or lists.aggregate(grounder, expr, frame)
 
 
 def _operation(grounder: Grounder, expr: model.Operation, frame: Frame) -> Grounded:
@@ -63,6 +85,16 @@ def _operation(grounder: Grounder, expr: model.Operation, frame: Frame) -> Groun
             return lists.contains(grounder, expr, frame)
         case "sample" | "cell":
             return calls.call(grounder, rasters.as_call(expr), frame, rasters.BUILT_IN[expr.op])
+        case "distinct":
+            return grouping.distinct(grounder, expr, frame)
+        case "both_ways":
+            links = grounder.selection(expr.args[0], frame)
+            always = build.fill(1, links.items.size, "bool", expr.place)
+            return replace(links, marks=links.marks | {"two_way": always})
+        case op if op in networks.FUNCTIONS:
+            from iotplan.compiler.ground.networks import ground_network
+
+            return ground_network(grounder, expr, frame)
         case "item":
             return lists.item(grounder, expr, frame)
     args = [grounder.node(arg, frame) for arg in expr.args]

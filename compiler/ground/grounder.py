@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 
 import numpy as np
 
@@ -108,6 +109,12 @@ class Grounder:
         assert isinstance(value, Lists)
         if not any_length:
             value.require_fixed_length(expr.place)
+        return value
+
+    def selection(self, expr: Expr, frame: Frame) -> Lists:
+        """A list of which decisions may select some items, but whose items data has numbered."""
+        value = self.lists(expr, frame, any_length=True)
+        replace(value, marks={}).require_fixed_length(expr.place)
         return value
 
     def attempt(self, expr: Expr, frame: Frame) -> Grounded | None:

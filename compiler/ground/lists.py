@@ -13,6 +13,7 @@ from iotplan.compiler.ground.keys import KeyTable, distinct_rows
 from iotplan.compiler.ground.loops import expand
 from iotplan.compiler.ground.operators import defined
 from iotplan.compiler.ground.scope import POSITION
+from iotplan.compiler.ground.selections import as_list
 from iotplan.compiler.ground.values import (
     Grounded,
     Lists,
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
     from iotplan.compiler.ground.grounder import Grounder
 
 _TAKE_DECIDED_FILTERS = ("sum", "count", "any", "all")
+AGGREGATES = (*_TAKE_DECIDED_FILTERS, "mean", "min", "max", "first", "last")
 _MANY_INSTANCES = 20_000
 _MANY_TERMS = 16e6
 _SAMPLE = 128
@@ -45,9 +47,13 @@ def listed(grounder: Grounder, expr: model.ListOf, frame: Frame) -> Lists:
     if not length:
         return Lists.shared(nothing(expr.type.item or model.INT, expr.place), frame.size)
     within_limit(length * frame.size, expr.place)
-    by_item = joined([grounder.value(item, frame) for item in expr.items], expr.place)
+    by_item = joined([as_list(grounder, item, frame) for item in expr.items], expr.place)
+    assert isinstance(by_item, Lists)
     order = np.arange(length * frame.size).reshape(length, frame.size).T.ravel()
-    return Lists.cut(np.arange(frame.size + 1) * length, take(by_item, order))
+    marks = {name: by_item.mark(name, order) for name in by_item.marks}
+    return replace(
+        Lists.cut(np.arange(frame.size + 1) * length, take(by_item.items, order)), marks=marks
+    )
 
 
 def steps(grounder: Grounder, expr: model.Range, frame: Frame) -> tuple[Node, Node, Floats]:
@@ -88,11 +94,6 @@ def as_written(stepped: arithmetic.Numbers, kind: model.Type) -> Floats:
     return np.where(noise & (kind.unit.scale == 1), rounded, values)
 
 
-def comprehension(grounder: Grounder, expr: model.Comprehension, frame: Frame) -> Lists:
-    inner = expand(grounder, expr.loop, frame, expr.place).settled(expr.place)
-    return Lists.cut(_offsets(inner, frame), grounder.value(expr.item, inner))
-
-
 def aggregate(grounder: Grounder, expr: model.Aggregate, frame: Frame) -> Grounded:
     """A huge one is grounded in slices, so that a term keeps no more memory than its index."""
     items = expr.items
@@ -113,7 +114,9 @@ def _aggregate(grounder: Grounder, expr: model.Aggregate, frame: Frame) -> Groun
     if op in _TAKE_DECIDED_FILTERS and isinstance(expr.items, model.Comprehension):
         lists, counts_all = _filtered(grounder, op, expr.items, frame, counts_all)
     else:
-        lists = grounder.lists(expr.items, frame, any_length=op != "all_different")
+        lists = grounder.lists(expr.items, frame, any_length=True)
+        if "selected" in lists.marks:
+            lists, counts_all = _selected_only(op, lists, counts_all, place), False
     length = lists.length(place)
     if counts_all:
         return length
@@ -130,7 +133,7 @@ def _aggregate(grounder: Grounder, expr: model.Aggregate, frame: Frame) -> Groun
     if op in ("first", "last"):
         return take(lists.items, lists.starts + (lists.counts - 1) * (op == "last"))
     items, offsets = lists.laid_out(place)
-    reduction = {"count": "sum", "mean": "sum", "all_different": "distinct"}.get(op, op)
+    reduction = {"count": "sum", "mean": "sum"}.get(op, op)
     result = build.reduce(reduction, as_node(items), offsets, place)
     if isinstance(items, Const) and items.kind == "int" and reduction in exactness.ARITHMETIC:
         at = exactness.first_inexact_total(reduction, items.values, offsets)
@@ -165,6 +168,14 @@ def contains(grounder: Grounder, expr: model.Operation, frame: Frame) -> Node:
     if isinstance(among, model.Range):
         return _in_range(grounder, value, among, frame, place)
     lists = grounder.lists(among, frame, any_length=True)
+    if "selected" in lists.marks:
+        at, offsets = segments.spans(lists.starts, lists.counts)
+        sides = (
+            build.gather(value, segments.owners(offsets)),
+            build.gather(as_node(lists.items), at),
+        )
+        is_it = build.apply("and", lists.mark("selected", at), build.apply("eq", *sides))
+        return build.reduce("any", is_it, offsets, place)
     keys, length, lists = lists.items, lists.lengths, replace(lists, lengths=None)
     found: Node
     if isinstance(value, Const) and isinstance(keys, Const) and value.whole and keys.whole:
@@ -225,6 +236,12 @@ def _filtered(
         else:
             items = _only(op, as_node(items), wanted, expr.place)
     return Lists.cut(_offsets(expansion.frame, frame), items), counts_all
+
+
+def _selected_only(op: str, lists: Lists, counts_all: bool, place: Place) -> Lists:
+    wanted = lists.marks["selected"]
+    items = wanted if counts_all else _only(op, as_node(lists.items), wanted, place)
+    return Lists(lists.starts, lists.counts, items)
 
 
 def _only(op: str, items: Node, wanted: Node, place: Place) -> Node:

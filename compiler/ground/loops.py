@@ -22,7 +22,7 @@ from iotplan.compiler.ir import build, segments
 from iotplan.compiler.ir.nodes import Const, Ints, Node
 from iotplan.dsl import limits
 from iotplan.dsl.errors import Error, Place
-from iotplan.dsl.model import Expr, Local, Loop
+from iotplan.dsl.model import BOOL, Expr, Local, Loop
 
 if TYPE_CHECKING:
     from iotplan.compiler.ground.grounder import Grounder
@@ -55,6 +55,8 @@ class _Expander:
         self.place = place
         self.untried = conjuncts(loop.condition)
         self.waiting: set[Expr] = set()
+        self.selecting: list[Expr] = []
+        """For each source that is a selection, a name bound to whether the item is selected."""
 
     def run(self, frame: Frame) -> Expansion:
         unbound = {name for name, _ in self.loop.binders}
@@ -64,7 +66,7 @@ class _Expander:
         for name, source in self.loop.binders:
             unbound.remove(name)
             frame = self._bind(frame, name, source, self._ready(unbound))
-        last = [part for part in conjuncts(self.loop.condition) if part in self.waiting]
+        last = [*self.selecting, *(p for p in conjuncts(self.loop.condition) if p in self.waiting)]
         if not last:
             return Expansion(frame, None)
         condition = logic.connect(self.grounder, "and", last, frame, self.place)
@@ -75,7 +77,7 @@ class _Expander:
     def _refuse_product_at_once(self, frame: Frame) -> None:
         sources = [source for _, source in self.loop.binders]
         if len(sources) > 1 and not any(map(self.grounder.free, sources)):
-            lengths = [float(self.grounder.lists(s, frame).counts[0]) for s in sources]
+            lengths = [float(self.grounder.selection(s, frame).counts[0]) for s in sources]
             within_limit(frame.size * math.prod(lengths), self.place)
 
     def _ready(self, unbound: set[Local]) -> list[Expr]:
@@ -94,22 +96,27 @@ class _Expander:
         return frame
 
     def _bind(self, frame: Frame, name: Local, source: Expr, conditions: list[Expr]) -> Frame:
-        lists = self.grounder.lists(source, frame)
-        values, candidates = lists.items, Candidates(lists.starts, lists.counts)
+        lists = self.grounder.selection(source, frame)
+        candidates, values = Candidates(lists.starts, lists.counts), {name: lists.items}
+        if "selected" in lists.marks:
+            self.selecting.append(selected := Local(source.place, BOOL, "selected"))
+            values[selected] = lists.marks["selected"]
         if conditions and candidates.total and not self.grounder.free(source):
-            values, _ = Lists(lists.starts[:1], lists.counts[:1], values).laid_out(self.place)
+            first = lists.starts[:1], lists.counts[:1]
+            values = {n: Lists(*first, each).laid_out(self.place)[0] for n, each in values.items()}
             own = [part for part in conditions if self.grounder.free(part) == {name}]
-            items = frame.take(np.zeros(values.size, dtype=np.int64), {name: values})
+            items = frame.take(np.zeros(values[name].size, dtype=np.int64), values)
             items = self._filter(items, own)
-            values, conditions = items.local(name), [c for c in conditions if c not in own]
+            values = {each: items.local(each) for each in values}
+            conditions = [part for part in conditions if part not in own]
             candidates = Join(self.grounder, frame, items, name).candidates(conditions)
             conditions = [part for part in conditions if part not in candidates.settled]
         if not conditions:
             within_limit(candidates.total, self.place)
             origin, chosen = _pairs(candidates, 0, frame.size)
         else:
-            origin, chosen = self._sift(frame, name, values, candidates, conditions)
-        return frame.take(origin, {name: take(values, chosen)})
+            origin, chosen = self._sift(frame, name, values[name], candidates, conditions)
+        return frame.take(origin, {n: take(each, chosen) for n, each in values.items()})
 
     def _sift(
         self, frame: Frame, name: Local, values: Grounded, pool: Candidates, conditions: list[Expr]

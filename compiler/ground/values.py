@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from iotplan.compiler.ir import build, segments
+from iotplan.compiler.ir.labels import Labels
 from iotplan.compiler.ir.nodes import Const, Floats, Ints, Kind, Node
 from iotplan.compiler.ir.problem import Ragged
 from iotplan.dsl import limits
@@ -25,6 +26,11 @@ class Lists:
     lengths: Node | None = None
     """If a decision chose among lists of several lengths. Past its length, a list repeats its last
     item."""
+    marks: dict[str, Node] = field(default_factory=dict)
+    """More about each of `items`: whether it is `selected`, whether a link is `two_way`, and the
+    `start` and `length` of a `during`, whose item is its amount."""
+    labels: Callable[[], Labels] | None = None
+    """Names for `items`, if they come from a loop."""
 
     @property
     def size(self) -> int:
@@ -41,8 +47,14 @@ class Lists:
     def length(self, place: Place) -> Node:
         return self.lengths or build.constant(self.counts, "int", place)
 
+    def mark(self, name: str, at: Ints) -> Node:
+        """Of these items. Without the mark, they are selected and lead one way."""
+        if name in self.marks:
+            return build.gather(self.marks[name], at)
+        return build.fill(name == "selected", len(at), "bool", Place(""))
+
     def require_fixed_length(self, place: Place) -> None:
-        if self.lengths is not None:
+        if self.lengths is not None or "selected" in self.marks:
             hint = "index it, test it with `in` or aggregate it here, without naming it"
             raise Error("the length of this list depends on a decision", place, hint)
 
@@ -78,7 +90,9 @@ def counting(size: int, place: Place) -> Const:
 def take(value: Grounded, instances: Ints) -> Grounded:
     if isinstance(value, Lists):
         lengths = value.lengths and build.gather(value.lengths, instances)
-        return Lists(value.starts[instances], value.counts[instances], value.items, lengths)
+        return replace(
+            value, starts=value.starts[instances], counts=value.counts[instances], lengths=lengths
+        )
     return build.gather(value, instances)
 
 
@@ -96,7 +110,11 @@ def joined(parts: Sequence[Grounded], place: Place) -> Grounded:
     counts = np.concatenate([part.counts for part in lists])
     decided = any(part.lengths for part in lists)
     lengths = build.concat([part.length(place) for part in lists], place) if decided else None
-    return Lists(starts, counts, joined([part.items for part in lists], place), lengths)
+    marks = {
+        name: build.concat([part.mark(name, np.arange(part.items.size)) for part in lists], place)
+        for name in dict.fromkeys(name for part in lists for name in part.marks)
+    }
+    return Lists(starts, counts, joined([part.items for part in lists], place), lengths, marks)
 
 
 def merged(parts: Sequence[tuple[Ints, Grounded]], place: Place) -> Grounded:
@@ -128,6 +146,9 @@ def pick_among(value: Grounded, choice: Node, starts: Ints, counts: Ints, place:
 
 def _pick_list(lists: Lists, choice: Node, starts: Ints, counts: Ints, place: Place) -> Lists:
     """Its first item is chosen among the first items of all, its second among the second, ..."""
+    if lists.marks:
+        hint = "write the loop here, and put the decision in its filter"
+        raise Error("a decision cannot choose among these lists", place, hint)
     width = int(lists.counts.max(initial=0))
     within_limit((lists.size + choice.size) * width, place)
     depth = np.minimum(np.arange(width)[:, np.newaxis], lists.counts - 1)
@@ -159,8 +180,11 @@ def positions(rows: Const) -> Ints:
 def published(value: Grounded, place: Place) -> Node | Ragged:
     if isinstance(value, Node):
         return value
-    items, offsets = value.laid_out(place)
-    return Ragged(offsets, published(items, place))
+    items, offsets = replace(value, marks={}).laid_out(place)
+    if "selected" not in value.marks:
+        return Ragged(offsets, published(items, place))
+    selected = value.mark("selected", segments.spans(value.starts, value.counts)[0])
+    return Ragged(offsets, published(items, place), selected)
 
 
 def within_limit(count: float, place: Place, limit: int = limits.INSTANCES) -> None:

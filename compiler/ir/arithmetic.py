@@ -38,7 +38,7 @@ CONTINUOUS_TOLERANCE = 1e-6
 OWN_ROUNDING = 2.0**-52 / ROUNDING
 """The share of its result that one operation adds to the magnitude."""
 
-FORGIVING = frozenset({"distinct", *(op.name for op in OPERATIONS.values() if op.tolerant)})
+FORGIVING = frozenset(op.name for op in OPERATIONS.values() if op.tolerant)
 KEEPS_TERMS = frozenset({"sum", *(op.name for op in OPERATIONS.values() if op.keeps_terms)})
 
 _POWERS_OF_TEN = np.array([float(10**n) for n in range(100)])
@@ -95,9 +95,7 @@ def apply(op: str, operands: Sequence[Numbers], share: float, measured: bool) ->
     return result, carried + share / ROUNDING * np.abs(result) if share else carried
 
 
-def reduce(op: str, items: Numbers, offsets: Ints, share: float, measured: bool) -> Numbers:
-    if op == "distinct":
-        return (_distinct(items, offsets, share),)
+def reduce(op: str, items: Numbers, offsets: Ints, measured: bool) -> Numbers:
     operation, empty = FOLDS[op]
     result = segments.fold(operation, items[0], offsets, empty)
     if not measured or op not in KEEPS_TERMS:
@@ -186,15 +184,3 @@ def _by_nudging(op: str, operands: Sequence[Numbers], result: Floats) -> Floats:
         moved = np.abs(OPERATIONS[op].value(*nudged) - result)
         total = total + np.where(moved < np.inf, moved, 0.0) / ROUNDING
     return np.asarray(total)
-
-
-def _distinct(items: Numbers, offsets: Ints, share: float) -> Floats:
-    """Sorts each segment, so that only neighbours need comparing."""
-    owner = segments.owners(offsets)
-    values = items[0]
-    order = np.lexsort((values, np.broadcast_to(owner, values.shape)), axis=-1)
-    ranked = [np.take_along_axis(np.broadcast_to(c, values.shape), order, axis=-1) for c in items]
-    neighbours = [tuple(c[..., 1:] for c in ranked), tuple(c[..., :-1] for c in ranked)]
-    differs = np.ones(values.shape)
-    differs[..., 1:] -= _forgiving("eq", neighbours, share) * (owner[1:] == owner[:-1])
-    return segments.fold(np.minimum, differs, offsets, 1.0)

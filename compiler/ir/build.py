@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from iotplan.compiler.ir import arithmetic, segments
+from iotplan.compiler.ir import arithmetic
 from iotplan.compiler.ir.arithmetic import Numbers
 from iotplan.compiler.ir.nodes import (
     Apply,
@@ -128,14 +128,13 @@ def merge(parts: Sequence[tuple[Ints, Node]], place: Place | None = None) -> Nod
 
 def reduce(op: str, source: Node, offsets: Ints, place: Place | None = None) -> Node:
     place = place or source.place
-    kind = "bool" if op == "distinct" else _result_kind(arithmetic.PAIRWISE[op], (source,))
+    kind = _result_kind(arithmetic.PAIRWISE[op], (source,))
     size = len(offsets) - 1
     if isinstance(source, Const):
-        share = arithmetic.tolerance(op, (source,))
         with np.errstate(all="ignore"):
-            result = arithmetic.reduce(op, numbers(source), offsets, share, kind == "real")
+            result = arithmetic.reduce(op, numbers(source), offsets, kind == "real")
         return Const(size, kind, place, *_worth_keeping(result, op == "sum"))
-    if op != "distinct" and size == source.size and (np.diff(offsets) == 1).all():
+    if size == source.size and (np.diff(offsets) == 1).all():
         return source
     return Reduce(size, kind, place, op, source, offsets)
 
@@ -160,13 +159,6 @@ def lookup(source: Node, choice: Node, starts: Ints, counts: Ints, place: Place)
                 options, gather(inner.choice, at), inner.starts[at], inner.counts[at], place
             )
     return Lookup(choice.size, source.kind, place, source, choice, starts, counts)
-
-
-def pairwise_distinct(node: Reduce) -> Node:
-    """`distinct` as "no two are equal"."""
-    earlier, later, offsets = segments.pairs(node.offsets)
-    equal = apply("eq", gather(node.source, earlier), gather(node.source, later), place=node.place)
-    return reduce("all", apply("not", equal), offsets)
 
 
 def _repeated(one: Floats, size: int) -> Floats:

@@ -136,7 +136,7 @@ class Concat(Node):
 
 @dataclass(eq=False, repr=False)
 class Reduce(Node):
-    """Instance i is sum, min, max, any, all or distinct of `source[offsets[i]:offsets[i + 1]]`.
+    """Instance i is the sum, min, max, any or all of `source[offsets[i]:offsets[i + 1]]`.
 
     The segments cover the source. Those of min and max are never empty.
     """

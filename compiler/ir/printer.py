@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from iotplan.compiler.ir.global_rule import Global
 from iotplan.compiler.ir.nodes import (
     Apply,
     Call,
@@ -66,6 +67,8 @@ def _operation(node: Node, names: dict[Node, str]) -> str:
             return f"lookup({operands}) among {_array(node.counts)} from {_array(node.starts)}"
         case Carry():
             return f"carry({names[node.definition]}) at steps {_array(node.step)}"
+        case Global():
+            return f"{node.name}({operands})"
         case Call():
             return f"call {node.name}({operands})"
     return f"concat({operands})"

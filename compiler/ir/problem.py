@@ -25,6 +25,8 @@ class Ragged:
 
     offsets: Ints
     items: Node | Ragged
+    selected: Node | None = None
+    """Of a selection: whether the plan has each item in its list."""
 
     @property
     def size(self) -> int:

@@ -9,6 +9,7 @@ import numpy as np
 
 from iotplan.compiler.ir import build
 from iotplan.compiler.ir.cycles import Cycle, inputs, stages
+from iotplan.compiler.ir.global_rule import Global, make_global
 from iotplan.compiler.ir.nodes import (
     Apply,
     Call,
@@ -44,6 +45,8 @@ def rebuild(node: Node, operands: Sequence[Node]) -> Node:
             return build.reduce(node.op, operands[0], node.offsets, node.place)
         case Lookup():
             return build.lookup(operands[0], operands[1], node.starts, node.counts, node.place)
+        case Global():
+            return make_global(node.rule, operands, node.place)
         case Call():
             return replace(node, args=tuple(operands))
     return operands[0]

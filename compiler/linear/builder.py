@@ -9,7 +9,16 @@ import numpy as np
 from iotplan.compiler.ir.arithmetic import NOISE
 from iotplan.compiler.ir.nodes import Decision, Floats, Ints, Mask
 from iotplan.compiler.linear.affine import Affine
-from iotplan.compiler.linear.program import Audience, Columns, Group, Origin, Relation, Rows
+from iotplan.compiler.linear.program import (
+    Audience,
+    Columns,
+    Group,
+    Native,
+    Origin,
+    Relation,
+    Rows,
+    Separator,
+)
 from iotplan.compiler.linear.rounding import settle
 from iotplan.dsl.errors import Place, Refusal
 
@@ -47,6 +56,8 @@ class Builder:
         empty = Columns(np.zeros(0), np.zeros(0), none, none, np.zeros(0, dtype=np.int64), ())
         self.columns = empty if columns is None else columns
         self.rows: list[Rows] = []
+        self.natives: list[Native] = []
+        self.separators: list[Separator] = []
 
     def add_columns(
         self,

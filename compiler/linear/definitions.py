@@ -12,11 +12,13 @@ import numpy as np
 from iotplan.compiler.evaluate.intervals import Interval
 from iotplan.compiler.ir import segments
 from iotplan.compiler.ir.arithmetic import NOISE
+from iotplan.compiler.ir.global_rule import Global
 from iotplan.compiler.ir.nodes import Apply, Call, Carry, Const, Floats, Ints, Lookup, Node, Reduce
 from iotplan.compiler.ir.operations import OPERATIONS
 from iotplan.compiler.linear import extremes, logic, lookups
 from iotplan.compiler.linear.affine import Affine
 from iotplan.compiler.linear.builder import Scope, require_finite
+from iotplan.compiler.linear.global_forms import rule_of
 from iotplan.compiler.linear.polarity import Need
 from iotplan.compiler.linear.program import Origin
 from iotplan.compiler.linear.rounding import share_of
@@ -43,6 +45,13 @@ def define(low: Lowering, node: Node, at: Ints, y: Affine, need: Need) -> None:
             truth = side is Need.UNDER
             under = scope.excused_by(y.complement() if truth else y)
             logic.enforce_connective(low, node, at, truth, under)
+    elif isinstance(node, Global):
+        for side in need:
+            if node.kind == "bool":
+                under = scope.excused_by(y.complement() if side is Need.UNDER else y)
+                rule_of(node).enforce(low, node, at, side is Need.UNDER, under)
+            else:
+                rule_of(node).limit(low, node, at, y, side, scope)
     elif (written := low.written_out(node, at, need)) is not None:
         _tie(low, y, written, need, scope)
     elif isinstance(node, Carry):

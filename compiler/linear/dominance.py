@@ -29,7 +29,7 @@ def without_dominated(program: Program) -> Program:
     choice = program.columns.choice
     firsts, sizes = np.unique(choice[choice >= 0], return_counts=True)
     large = sizes >= _FEWEST_OPTIONS
-    if not large.any():
+    if not large.any() or program.natives or program.separators:
         return program
     forms, equal, binding = _uses(program)
     order = np.argsort(forms.columns, kind="stable")

@@ -66,7 +66,7 @@ def integral(program: Program) -> Integral:
             blocks.append(rows)
         else:
             blocks += [_whole_rows(side, columns, steps, fine) for side in rows.sides()]
-    whole = Program(program.problem, columns, tuple(blocks), ())
+    whole = Program(program.problem, columns, tuple(blocks), (), program.natives)
     if not program.objectives:
         return Integral(whole, steps)
     form = _over(program.objectives[0], columns, steps, fine)

@@ -11,11 +11,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from iotplan.compiler.ir import build, segments
+from iotplan.compiler.ir import segments
+from iotplan.compiler.ir.global_rule import Global
 from iotplan.compiler.ir.nodes import Apply, Concat, Const, Decision, Gather, Ints, Node, Reduce
-from iotplan.compiler.linear.affine import Affine, runs
+from iotplan.compiler.linear.affine import Affine
 from iotplan.compiler.linear.builder import Scope
 from iotplan.compiler.linear.colouring import differ_by_value
+from iotplan.compiler.linear.global_forms import compares_global, rule_of, state_limits
 from iotplan.compiler.linear.polarity import Need
 from iotplan.compiler.linear.program import Origin, Relation
 from iotplan.compiler.linear.rounding import in_steps, share_of
@@ -25,7 +27,7 @@ if TYPE_CHECKING:
 
 _CONJUNCTIONS = frozenset({"and", "all", "min"})
 _DISJUNCTIONS = frozenset({"or", "any", "max"})
-CONNECTIVES = _CONJUNCTIONS | _DISJUNCTIONS | {"not", "if", "le", "eq", "distinct"}
+CONNECTIVES = _CONJUNCTIONS | _DISJUNCTIONS | {"not", "if", "le", "eq"}
 
 # A column with no more values than this may get a literal for each.
 _FEW_VALUES = 256
@@ -43,6 +45,8 @@ def enforce(low: Lowering, node: Node, at: Ints, truth: bool, scope: Scope) -> N
     elif isinstance(node, Concat):
         for part, where, own in node.split(at):
             enforce(low, part, own, truth, scope.take(where))
+    elif isinstance(node, Global):
+        rule_of(node).enforce(low, node, at, truth, scope)
     elif isinstance(node, Apply | Reduce) and node.op in CONNECTIVES and node not in low.named:
         enforce_connective(low, node, at, truth, scope)
     else:
@@ -53,9 +57,7 @@ def enforce_connective(
     low: Lowering, node: Apply | Reduce, at: Ints, truth: bool, scope: Scope
 ) -> None:
     if isinstance(node, Reduce):
-        if node.op == "distinct":
-            _distinct(low, node, at, truth, scope)
-        elif _needs_all(node, truth):
+        if _needs_all(node, truth):
             items, offsets = segments.select(node.offsets, at)
             enforce(low, node.source, items, truth, scope.take(segments.owners(offsets)))
         else:
@@ -104,7 +106,7 @@ def literals(low: Lowering, node: Node, at: Ints, truth: bool) -> Affine:
 
 def comparison(low: Lowering, node: Apply, at: Ints, need: Need) -> Affine | None:
     """Comparisons of one whole column with a constant share the literals of that column."""
-    if not _is_against_data(node):
+    if not _is_against_data(node) or compares_global(node):
         return None
     shared, found, rest = _shared_literals(low, node, at, need)
     if not len(rest):
@@ -156,10 +158,12 @@ def _any_item(low: Lowering, node: Reduce, at: Ints, truth: bool) -> Affine:
 
 def _cost_of_literal(low: Lowering, node: Node, truth: bool) -> int:
     """Of two alternatives, the cheaper becomes a literal and the other is stated under it."""
+    if isinstance(node, Global) or (isinstance(node, Apply) and compares_global(node)):
+        return 5
     if not isinstance(node, Apply | Reduce | Gather | Concat) or node in low.named:
         return 0
     op = getattr(node, "op", "")
-    if op in ("le", "eq", "distinct"):
+    if op in ("le", "eq"):
         sources = [arg.source if isinstance(arg, Gather) else arg for arg in node.operands]
         shared = {type(source) for source in sources} == {Const, Decision}
         return 4 if node.continuous else 1 if shared else 3
@@ -176,6 +180,9 @@ def _compare(low: Lowering, node: Apply, at: Ints, truth: bool, scope: Scope) ->
     if node.op == "eq" and not truth:
         _differ(low, node, at, scope)
         return
+    if compares_global(node):
+        rest = state_limits(low, node, at, truth, scope)
+        at, scope = at[rest], scope.take(rest)
     most = least = None
     if scope.unless is not None:
         a, b = (low.bounds(arg, at) for arg in node.args)
@@ -211,20 +218,3 @@ def _differ(low: Lowering, node: Apply, at: Ints, scope: Scope) -> None:
     low.builder.add_rows(
         -forms, "<", scope.excused_by(above.complement()), share=share, most=-least
     )
-
-
-def _distinct(low: Lowering, node: Reduce, at: Ints, truth: bool, scope: Scope) -> None:
-    """Whole items of few values take each value once at most. Others differ two by two."""
-    items, offsets = segments.select(node.offsets, at)
-    within = low.bounds(node.source, items)
-    if not (truth and node.source.whole and (within.upper - within.lower < _FEW_VALUES).all()):
-        enforce(low, build.pairwise_distinct(node), at, truth, scope)
-        return
-    forms = low.value(node.source, items, Need.EXACT)
-    forms = low.encodings.single(forms, within.lower, within.upper, node.place)
-    values, taken, each = low.encodings.values(forms, node.place)
-    owners = segments.owners(offsets)[segments.owners(each)]
-    order = np.lexsort((values, owners))
-    cuts = runs(owners[order], values[order])
-    takers = taken.take(order).sums(cuts)
-    low.builder.add_rows(takers - 1.0, "<=", scope.take(owners[order[cuts[:-1]]]), share=0)

@@ -16,6 +16,7 @@ from iotplan.compiler.analysis.common_steps import MOST_STEPS, Steps
 from iotplan.compiler.analysis.stated_limits import LimitedIntervals
 from iotplan.compiler.evaluate.intervals import Interval, bounds
 from iotplan.compiler.ir import segments
+from iotplan.compiler.ir.global_rule import Global
 from iotplan.compiler.ir.nodes import (
     Apply,
     Carry,
@@ -54,13 +55,16 @@ class _Helpers:
 
 
 class Lowering:
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, natives: frozenset[str] = frozenset()) -> None:
         self.problem = problem
+        self.natives = natives
+        """The forms in which the solver takes global constraints whole."""
         self.builder = Builder()
         self.encodings = Encodings(self.builder)
         self.named = _oversized(problem.nodes)
         """Nodes that are never written out where they are used."""
-        self._steps = Steps()
+        self.step = Steps()
+        self._decompositions: dict[Node, Node] = {}
         self._helpers: dict[Node, _Helpers] = {}
         self._queue: deque[tuple[Node, Ints, Need]] = deque()
         self._decisions: dict[Node, tuple[int, float]] = {}
@@ -74,7 +78,7 @@ class Lowering:
             for constraint in self.problem.constraints:
                 origin = Origin(constraint.name, constraint.place, constraint.index)
                 scope = Scope.of(origin, constraint.node.size)
-                logic.enforce(self, constraint.node, scope.instances, True, scope)
+                self.enforce(constraint.node, scope.instances, True, scope)
             objectives = []
             for objective in self.problem.objectives:
                 need = Need.OVER if objective.sign > 0 else Need.UNDER
@@ -85,8 +89,24 @@ class Lowering:
                 node, at, need = self._queue.popleft()
                 definitions.define(self, node, at, self._own(node, at), need)
             self.encodings.finish()
-        rows = tuple(self.builder.rows)
-        return Program(self.problem, self.builder.columns, rows, tuple(objectives))
+        made = self.builder
+        whole = tuple(made.natives), tuple(made.separators)
+        return Program(self.problem, made.columns, tuple(made.rows), tuple(objectives), *whole)
+
+    def enforce(self, node: Node, at: Ints, truth: bool, scope: Scope) -> None:
+        logic.enforce(self, node, at, truth, scope)
+
+    def literals(self, node: Node, at: Ints, truth: bool) -> Affine:
+        return logic.literals(self, node, at, truth)
+
+    def decomposed(self, node: Global) -> Node:
+        """The formula of a global constraint, made once."""
+        if node not in self._decompositions:
+            formula = node.rule.decomposition(node)
+            assert formula, f"{node.name} has neither a decomposition nor a linear form"
+            self._decompositions[node] = formula
+            self._intervals = LimitedIntervals(self.problem, [formula])() | self._intervals
+        return self._decompositions[node]
 
     def value(self, node: Node, at: Ints, need: Need) -> Affine:
         if not len(at):
@@ -141,7 +161,7 @@ class Lowering:
 
     def columns_like(self, node: Node, within: Interval) -> Affine:
         """New columns for values like those of a node, which count in its step if it has one."""
-        origin, step = definitions.origin_of(node), self._steps(node)
+        origin, step = definitions.origin_of(node), self.step(node)
         lower, upper = within.lower, within.upper
         require_finite(np.append(np.maximum(lower, 0), np.minimum(upper, 0)), node.place)
         reach = np.fmax(*(np.where(np.isfinite(b), np.abs(b), 0.0) for b in (lower, upper)))

@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from iotplan.compiler.evaluate.intervals import Box, bounds
+from iotplan.compiler.ir.global_rule import Global
 from iotplan.compiler.ir.nodes import Apply, Decision, Floats, Lookup, Node, Reduce, walk
 from iotplan.compiler.ir.problem import Problem
 from iotplan.compiler.ir.rewrite import rewrite
@@ -21,7 +22,7 @@ from iotplan.dsl.errors import Refusal
 
 _WIDE = 1000
 _SMALL = 200_000
-_USES_BOUNDS = frozenset({"if", "min", "max", "abs", "or", "any", "not", "distinct"})
+_USES_BOUNDS = frozenset({"if", "min", "max", "abs", "or", "any", "not"})
 
 
 def narrow(problem: Problem, *, always: bool = False) -> Problem:
@@ -74,7 +75,7 @@ def _is_wide(decision: Decision) -> bool:
 
 
 def _is_costly(node: Node) -> bool:
-    return is_nonlinear(node) or isinstance(node, Lookup)
+    return is_nonlinear(node) or isinstance(node, Lookup | Global)
 
 
 def _uses_bounds(node: Node) -> bool:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 
+from iotplan.compiler.ir.global_rule import Global
 from iotplan.compiler.ir.problem import Problem
 from iotplan.compiler.linear.lowering import Lowering
 from iotplan.compiler.linear.narrow import narrow
@@ -20,8 +21,16 @@ Pass = Callable[[Problem], Problem]
 PASSES: list[Pass] = [invert, narrow, remove_infinities, tabulate, expand, remove_infinities]
 
 
-def linearize(problem: Problem, passes: Sequence[Pass] | None = None) -> Program:
+def linearize(
+    problem: Problem, passes: Sequence[Pass] | None = None, natives: frozenset[str] = frozenset()
+) -> Program:
     """Raises `Refusal` at what has no linear form."""
     for step in PASSES if passes is None else passes:
         problem = step(problem)
-    return Lowering(problem).program()
+    return Lowering(problem, natives).program()
+
+
+def linearize_for(problem: Problem, natives: frozenset[str]) -> Program:
+    """For a solver with these native forms. Without global constraints, all share one program."""
+    has_globals = any(isinstance(node, Global) for node in problem.nodes)
+    return linearize(problem, natives=natives) if has_globals else problem.derive(linearize)

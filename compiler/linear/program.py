@@ -9,9 +9,9 @@ solutions are checked.
 from __future__ import annotations
 
 from bisect import bisect_right
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Literal, Protocol
 
 import numpy as np
 
@@ -154,12 +154,38 @@ class Rows:
 
 
 @dataclass(frozen=True, eq=False)
+class Native:
+    """Global constraints of one kind, for a solver that takes them whole."""
+
+    kind: str
+    origin: Origin
+    offsets: Ints
+    """Where the items of each constraint begin and end."""
+    forms: Mapping[str, Affine]
+    """Whole forms over one column at most, by the names that this kind gives them."""
+
+
+class Separator(Protocol):
+    """Rows that belong to a program, but are too many to write out."""
+
+    @property
+    def columns(self) -> Ints:
+        """The columns whose rise helps to meet those rows."""
+
+    def broken(self, values: Floats, done: Callable[[], bool]) -> Rows | None:
+        """Some that these values break. None means that there are none, unless time is `done`."""
+
+
+@dataclass(frozen=True, eq=False)
 class Program:
     problem: Problem
     columns: Columns
     rows: tuple[Rows, ...]
     objectives: tuple[Affine, ...]
     """One form each, in base units, with the sign that makes it one to minimize."""
+    natives: tuple[Native, ...] = ()
+    separators: tuple[Separator, ...] = ()
+    """Both are empty unless the program was made for a solver that has declared such forms."""
 
     @property
     def finite(self) -> bool:

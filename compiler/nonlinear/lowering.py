@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
+from typing import TypeGuard
 
 import numpy as np
 
@@ -33,13 +34,13 @@ def smooth(problem: Problem) -> Smooth:
     """The problem with its curves. Only what has no smooth form is tabulated."""
     if not any(map(is_nonlinear, problem.nodes)):
         return Smooth(problem.derive(linearize))
-    _refuse_calls(node for node in problem.nodes if isinstance(node, Call) and node.continuous)
+    _refuse_calls(node for node in problem.nodes if _is_extern(node) and node.continuous)
     problem = remove_infinities(narrow(problem))
-    if not any(isinstance(node, Call) for node in problem.nodes):
+    if not any(map(_is_extern, problem.nodes)):
         with suppress(Refusal):
             return _Smoothing(normalize(problem)).lowered()
     problem = tabulate(problem)
-    _refuse_calls(node for node in problem.nodes if isinstance(node, Call))
+    _refuse_calls(node for node in problem.nodes if _is_extern(node))
     return _Smoothing(normalize(problem)).lowered()
 
 
@@ -50,6 +51,10 @@ def linear_or_smooth(problem: Problem) -> Smooth:
         with suppress(Refusal):
             return Smooth(problem.derive(linearize))
     return problem.derive(smooth)
+
+
+def _is_extern(node: Node) -> TypeGuard[Call]:
+    return isinstance(node, Call) and is_nonlinear(node)
 
 
 def _refuse_calls(calls: Iterable[Call]) -> None:

@@ -11,6 +11,7 @@ hold. With a reward they hold once they are short of it: see `Objective.horizon`
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
 from functools import reduce
 
@@ -42,13 +43,18 @@ class _Split:
         """Of the nodes that can be infinite, in one direction and by a known route."""
 
     def visit(self, node: Node) -> Node:
+        if isinstance(node, Apply) and node.op == "eq" and any(map(self._is_switched, node.args)):
+            sides = (build.apply("le", *node.args[::way], place=node.place) for way in (1, -1))
+            return build.apply("and", *map(self.visit, sides))
+        if isinstance(node, Apply) and node.op == ("max", "", "min")[self._sign(node) + 1]:
+            with suppress(_NoFinitePartError):
+                # The finite operand caps the other, as in `min(hops, 9)`.
+                return node if all(map(self._sign, node.args)) else self._finite(node, 0.0)
         if isinstance(node, Apply) and node.op == "le" and (sign := self._sign_below(node)):
-            if not any(arg.decisions and self._sign(arg) for arg in node.args):
+            if not any(map(self._is_switched, node.args)):
                 return node
             try:
-                finite = build.apply(
-                    "le", *(self._finite(a, 0.0) for a in node.args), place=node.place
-                )
+                finite = build.apply("le", *map(self._where_finite, node.args), place=node.place)
             except _NoFinitePartError:
                 return node
             hinders, helps = (self._infinite(arg) for arg in node.args[::sign])
@@ -68,6 +74,9 @@ class _Split:
         added = build.apply("mul", self._infinite(node), sign * 4 * reach)
         horizon = np.inf if sign == objective.sign else 2 * reach
         return replace(objective, node=build.apply("add", finite, added), horizon=horizon)
+
+    def _is_switched(self, node: Node) -> bool:
+        return bool(node.decisions and self._sign(node))
 
     def _sign(self, node: Node) -> int:
         if node not in self._signs:
@@ -106,6 +115,16 @@ class _Split:
             return rebuild(node, [node.args[0], *flags_below[1:]])
         return reduce(lambda a, b: build.apply("and" if needs_all else "or", a, b), flags_below)
 
+    def _where_finite(self, node: Node) -> Node:
+        """The node where it is finite, and anything elsewhere, so `a if c else inf` is just `a`."""
+        if isinstance(node, Gather | Concat) and self._sign(node):
+            return rebuild(node, [self._where_finite(operand) for operand in node.operands])
+        if isinstance(node, Apply) and node.op == "if":
+            for branch, other in (node.args[1:], node.args[:0:-1]):
+                if isinstance(other, Const) and np.isinf(other.values).all():
+                    return self._where_finite(branch)
+        return self._finite(node, 0.0)
+
     def _finite(self, node: Node, stand_in: float) -> Node:
         """The node where it is finite. A choice among values has the stand-in elsewhere."""
         if not (sign := self._sign(node)):
@@ -128,10 +147,7 @@ class _Split:
 
 def _passes_infinity(node: Node) -> bool:
     if isinstance(node, Apply) and node.op in ("mul", "div"):
-        factors = node.args if node.op == "mul" else node.args[1:]
-        return any(
-            isinstance(f, Const) and ((f.values > 0) & (f.values < np.inf)).all() for f in factors
-        )
+        return bool(_sign_of_factor(node))
     if isinstance(node, Apply | Reduce):
         return node.op in ("if", "min", "max", "add", "sub", "neg", "sum")
     return isinstance(node, Gather | Concat | Lookup)
@@ -139,8 +155,18 @@ def _passes_infinity(node: Node) -> bool:
 
 def _turns(node: Node) -> list[int]:
     """For each operand, -1 if the node falls as it rises."""
+    if isinstance(node, Apply) and node.op in ("mul", "div"):
+        return [_sign_of_factor(node)] * 2
     negates = isinstance(node, Apply) and node.op in ("sub", "neg")
     return [*[1] * (len(node.operands) - 1), -1 if negates else 1]
+
+
+def _sign_of_factor(node: Apply) -> int:
+    """Of the finite data that multiplies or divides; 0 if there is none, or its signs differ."""
+    for factor in node.args[node.op == "div" :]:
+        if isinstance(factor, Const) and np.isfinite(factor.values).all():
+            return int((factor.values > 0).all()) - int((factor.values < 0).all())
+    return 0
 
 
 def _reach(node: Node) -> float:

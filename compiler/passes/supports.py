@@ -15,6 +15,7 @@ from iotplan.compiler.analysis.common_steps import Steps
 from iotplan.compiler.analysis.stated_limits import LimitedIntervals
 from iotplan.compiler.evaluate.externs import Invocation
 from iotplan.compiler.ir import segments
+from iotplan.compiler.ir.global_rule import Global
 from iotplan.compiler.ir.nodes import (
     Apply,
     Call,
@@ -155,6 +156,9 @@ def reads(node: Node) -> Reads:
         return [(node.source, *options), (node.choice, each[:-1], each)]
     if isinstance(node, Apply):
         return [(arg, each[:-1], each) for arg in node.args]
+    if isinstance(node, Global):
+        cuts = zip(node.args, node.rule.offsets, strict=True)
+        return [(arg, np.arange(arg.size), offsets) for arg, offsets in cuts]
     assert isinstance(node, Call)
     if not isinstance(node.function, Invocation):
         return [(arg, np.arange(arg.size), np.array([0, arg.size])) for arg in node.args]
@@ -165,6 +169,8 @@ def reads(node: Node) -> Reads:
 
 def calls(node: Call) -> Ints:
     """The invocation that gives each instance."""
+    if isinstance(node, Global):
+        return node.rule.groups
     if not isinstance(node.function, Invocation):
         return np.zeros(node.size, dtype=np.int64)
     offsets = node.function.result_offsets

@@ -16,6 +16,7 @@ import numpy as np
 
 from iotplan.compiler.analysis.stated_limits import stating_limits
 from iotplan.compiler.ir import build, segments
+from iotplan.compiler.ir.global_rule import Global
 from iotplan.compiler.ir.nodes import (
     Apply,
     Call,
@@ -40,7 +41,7 @@ _WORTH_A_TABLE = {"mul": 1024, "floor": 32, "mod": 32}
 
 def is_nonlinear(node: Node) -> bool:
     if not isinstance(node, Apply):
-        return isinstance(node, Call)
+        return isinstance(node, Call) and not isinstance(node, Global)
     if node.op == "mul":
         return not any(isinstance(arg, Const) or arg.kind == "bool" for arg in node.args)
     if node.op == "div":

@@ -17,6 +17,7 @@ from iotplan.compiler.dp.refinement import Closing
 from iotplan.compiler.evaluate.evaluator import evaluate, evaluator_of
 from iotplan.compiler.ir.nodes import Ints, Node
 from iotplan.compiler.ir.problem import Problem
+from iotplan.compiler.passes.decompose import decompose
 from iotplan.dsl.errors import Refusal
 
 DEFAULT_RAM = 2048
@@ -50,7 +51,7 @@ def export(
     if len(problem.objectives) > 1:
         raise Refusal("a kernel has one objective", problem.objectives[1].place)
     ram = DEFAULT_RAM if ram is None else ram
-    kernel = design(recognise(Chain(problem)), ram, arguments)
+    kernel = design(recognise(Chain(decompose(problem))), ram, arguments)
     parts = ", ".join(f"{name} {size:,}" for name, size in kernel.memory.items())
     facts = [f"RAM: {sum(kernel.memory.values()):,} of {ram:,} B ({parts})", _loss(kernel)]
     for fact in facts:

@@ -13,7 +13,10 @@ from iotplan.compiler.linear.integral import Integral, integral, refuse_continuo
 from iotplan.compiler.linear.pipeline import linearize
 from iotplan.compiler.linear.program import Rows
 from iotplan.compiler.targets import names, text
+from iotplan.compiler.targets.cpsat_natives import WRITERS, write_natives
 from iotplan.compiler.targets.text import Runs, Text
+
+NATIVES = frozenset(WRITERS)
 
 _NO_LIMIT = -(2**63)
 
@@ -21,7 +24,7 @@ _NO_LIMIT = -(2**63)
 def export(problem: Problem) -> Iterator[bytes]:
     first = replace(problem, objectives=problem.objectives[:1])
     refuse_continuous(first)
-    whole = integral(linearize(first))
+    whole = integral(linearize(first, natives=NATIVES))
     yield b"# proto-message: operations_research.sat.CpModelProto\n"
     yield "".join(f"# {remark}\n" for remark in names.remarks(problem, 1)).encode()
     yield from write(whole, readable=True)
@@ -39,6 +42,7 @@ def write(whole: Integral, readable: bool) -> Iterator[bytes]:
     for rows, first in text.batches(program.rows):
         name = _name(labels, slice(first, first + len(rows)))
         yield text.lines("constraints{", *name, *_constraint(rows, numbers), "}\n")
+    yield from write_natives(program.natives, sum(map(len, program.rows)))
     if not program.objectives:
         return
     objective = program.objectives[0]

@@ -19,6 +19,7 @@ from iotplan.compiler.dp.source import literal
 from iotplan.compiler.evaluate.evaluator import evaluate
 from iotplan.compiler.ir.nodes import Call, Decision, Node
 from iotplan.compiler.ir.problem import Problem
+from iotplan.compiler.passes.decompose import decompose
 from iotplan.dsl.errors import Refusal
 
 _HEAD = '''\
@@ -65,7 +66,7 @@ if __name__ == "__main__":
 def export(problem: Problem) -> Iterable[bytes]:
     if len(problem.objectives) > 1:
         raise Refusal("a kernel has one objective", problem.objectives[1].place)
-    program = Chain(problem).program
+    program = Chain(decompose(problem)).program
     if any(map(callable, program.source.data.values())):
         call = next(n for n in problem.nodes if isinstance(n, Call) and n.decisions)
         message = f"the kernel would have to call `{call.name}`, which it cannot carry with it"

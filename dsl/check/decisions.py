@@ -6,16 +6,16 @@ from collections.abc import Iterable, Sequence
 from itertools import groupby
 
 from iotplan.dsl import limits, model
+from iotplan.dsl.check import selections
 from iotplan.dsl.check.order import Item, expressions, reads
 from iotplan.dsl.errors import Error
 from iotplan.dsl.model import Expr, Loop, Member, Table
 from iotplan.dsl.parse.builder import too_deep
 from iotplan.dsl.walk import children, walk
 
-_FILTERED_BY_DECISIONS = ("sum", "count", "any", "all")
 _FILTER_HINT = (
-    "only the `if` of sum, count, any, all and of a constraint's indices may; "
-    "elsewhere write `a if condition else b`"
+    "only the `if` of sum, count, any, all, product, of a selection for a built-in on networks or "
+    "time, and of a constraint's indices may; elsewhere write `a if condition else b`"
 )
 
 
@@ -69,6 +69,8 @@ class _Decisions:
 
     def check_loop(self, loop: Loop, *, free_filter: bool, free_items: bool = False) -> None:
         for local, items in loop.binders:
+            if free_filter and "selection" in selections.traits(items, self.cause.__contains__):
+                continue
             if not (
                 isinstance(items, model.Range) or (free_items and self.has_fixed_length(items))
             ):
@@ -77,15 +79,27 @@ class _Decisions:
         if not free_filter:
             self.forbid(loop.condition, "this filter", _FILTER_HINT)
 
-    def check_expressions(self, roots: Sequence[Expr], domain: Expr | None = None) -> None:
+    def check_expressions(
+        self, roots: Sequence[Expr], domain: Expr | None = None, open_ended: Sequence[Expr] = ()
+    ) -> None:
+        """The `open_ended` roots may be lists of any trait."""
         nodes = list(walk(roots))
-        fixed = set(roots)
-        for expr in nodes:
-            if not (isinstance(expr, model.Aggregate) and expr.op in _FILTERED_BY_DECISIONS):
-                fixed.update(children(expr))
+        self.errors += selections.misuses(nodes, roots)
+        uses: list[tuple[Expr, set[selections.Trait]]] = [
+            *((root, set()) for root in roots if root not in open_ended),
+            *((c, selections.taken(e, c)) for e in nodes for c in children(e) if c.type.item),
+        ]
+        fixed = {expr for expr, taken in uses if "selection" not in taken}
+        for expr, taken in uses:
+            for trait in sorted(selections.traits(expr, self.cause.__contains__) - taken)[:1]:
+                # A loop that is written here gets the more exact message below.
+                if trait != "selection" or not isinstance(expr, model.Comprehension):
+                    self.errors.append(selections.misplaced(expr, trait))
         for expr in nodes:
             if isinstance(expr, model.Comprehension):
                 self.check_loop(expr.loop, free_filter=expr not in fixed, free_items=True)
+            elif isinstance(expr, model.Operation) and expr.op == "distinct":
+                self.forbid(expr.args[0], "`distinct`", "it groups rows by their data")
             elif isinstance(expr, model.Range) and expr is not domain:
                 hint = "range up to a bound from data, and filter: `for t in 1..most if t <= n`"
                 self.forbid(expr, "a range", hint)
@@ -98,7 +112,10 @@ class _Decisions:
                 if not isinstance(expr, model.Range):
                     self.forbid(expr, f"the rows of `{item.name}`", hint)
             return
-        self.check_expressions(expressions(item), item.value if item.role == "var" else None)
+        domain = item.value if item.role == "var" else None
+        named = [item.value] if item.role == "let" and item.value and item.cycle is None else []
+        ranged = [items for _, items in item.loop.binders] if item.loop else []
+        self.check_expressions(expressions(item), domain, [*named, *ranged])
         if item.loop:
             self.check_loop(item.loop, free_filter=item.role == "constraint" and not item.mark)
         follows = item.value in self.through

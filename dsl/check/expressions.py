@@ -451,7 +451,7 @@ def _search(
     ]
     loop = model.Loop(((row, rows),), operators.conjunction(tests, place))
     return model.Aggregate(
-        place, row.type, "first", model.Comprehension(place, rows.type, row, loop)
+        place, row.type, "first", model.Comprehension(place, rows.type, row, loop), keyed=True
     )
 
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from fractions import Fraction
 
 from iotplan.dsl import units
-from iotplan.dsl.check import rasters
+from iotplan.dsl.check import networks, rasters, timing
 from iotplan.dsl.check.operators import (
     TO_LINEAR,
     amount,
@@ -17,7 +17,7 @@ from iotplan.dsl.check.operators import (
     pure,
     truth,
 )
-from iotplan.dsl.check.typerules import Unknown, describe, real, unify
+from iotplan.dsl.check.typerules import Unknown, describe, is_whole, real, unify
 from iotplan.dsl.errors import Error, Place
 from iotplan.dsl.model import (
     BOOL,
@@ -42,6 +42,8 @@ AGGREGATES = {
     "first": "The first item.",
     "last": "The last item.",
     "all_different": "Whether no two items are equal.",
+    "product": "The items multiplied together; 1 over nothing.",
+    **timing.AGGREGATES,
 }
 FUNCTIONS = {
     "abs": ("x", "The size of a number, without its sign."),
@@ -62,6 +64,9 @@ FUNCTIONS = {
     "linear": ("decibels", "A level as a power, or a gain as a ratio."),
     "decibels": ("x", "A power as a level, or a ratio as a gain."),
     "previous": ("value, start", "`value` in the row before, and `start` in the first row."),
+    "distinct": ("list", "The first of each value in a list of data."),
+    **networks.FUNCTIONS,
+    **timing.FUNCTIONS,
     **rasters.FUNCTIONS,
 }
 _METRE, _WATT = units.parse_unit("m"), units.parse_unit("W")
@@ -90,14 +95,18 @@ def _aggregate(name: str, items: Expr, place: Place) -> Expr:
         if type.item:
             raise Error("lists cannot be compared", items.place, "give it numbers, text or rows")
         type = BOOL
-    elif name == "sum":
+    elif name == "no_overlap":
+        type = BOOL
+    elif name == "product":
+        type = INT if is_whole(pure(item, what).type) else REAL
+    elif name in ("sum", "peak"):
         type = arithmetic(amount(item, what, place).type)
     elif name == "mean":
         type = real(number(item, what).type.unit)
     elif name in ("min", "max"):
         type = arithmetic(number(item, what).type)
     is_unknown = isinstance(items, Comprehension) and isinstance(items.item, Unknown)
-    if is_unknown and name in ("sum", "mean", "min", "max", "first", "last"):
+    if is_unknown and name in ("sum", "product", "mean", "min", "max", "first", "last"):
         return Unknown(place, INT)
     return Aggregate(place, type, name, items)
 
@@ -128,6 +137,8 @@ def apply(name: str, args: Sequence[Expr], place: Place) -> Expr:
     if name in ("min", "max") and len(args) > 1:
         type, values = unify([number(arg, what) for arg in args], "compare", place)
         return balanced([(name, value) for value in values], arithmetic(type), place)
+    if name in networks.FUNCTIONS:
+        return networks.call(name, args, place)
     if name in AGGREGATES:
         check_count(name, ["[a, b, ...]"], len(args), place)
         return _aggregate(name, args[0], place)
@@ -142,6 +153,13 @@ def apply(name: str, args: Sequence[Expr], place: Place) -> Expr:
             return Operation(place, real(_METRE), name, tuple(args))
         case "sample" | "cell":
             return rasters.read_at(name, args, place)
+        case "during":
+            return timing.during(args, place)
+        case "distinct":
+            if value.type.item is None or value.type.item.item:
+                message = f"`distinct` takes a list of values, not {describe(value.type)}"
+                raise Error(message, value.place, "write `distinct([r.kind for r in TABLE])`")
+            return Operation(place, value.type, name, (value,))
         case "linear":
             return _linear(value, place)
         case "decibels":

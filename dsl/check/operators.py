@@ -7,6 +7,7 @@ from dataclasses import replace
 from fractions import Fraction
 
 from iotplan.dsl import units
+from iotplan.dsl.check import timing
 from iotplan.dsl.check.typerules import (
     Unknown,
     conversion_hint,
@@ -114,6 +115,10 @@ def _add(left: Expr, sign: Word, right: Expr) -> Expr:
 
 
 def _multiply(left: Expr, sign: Word, right: Expr) -> Expr:
+    if timing.is_during(left):
+        return timing.scaled(left, lambda amount: _multiply(amount, sign, right))
+    if timing.is_during(right) and sign.text == "*":
+        return timing.scaled(right, lambda amount: _multiply(left, sign, amount))
     for side in (left, right):
         if number(side, f"`{sign.text}`").type.unit.is_level:
             verb = "multiply" if sign.text == "*" else "divide"

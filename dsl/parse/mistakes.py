@@ -127,7 +127,7 @@ def _habit(words: list[Token], token: Token, after: Token, expected: set[str]) -
         return "write `implies`"
     if token == "." and after.type == "NUMBER" and "NUMBER" in expected and before != "..":
         return f"write `0.{after}`"
-    if token == "," and kinds[:1] in (["var"], ["let"]) and len(words) == 2:
+    if token == "," and kinds[:1] == ["let"] and len(words) == 2:
         return f"give each `{words[0]}` a statement of its own"
     if token == "." and before in (".", ".."):
         return "a range has two dots: `1..5`"

@@ -175,6 +175,8 @@ def list_values(problem: Problem, point: Point, hidden: bool = False) -> Values:
     for each in fields:
         member, (node, layout) = each.member, _flattened(each)
         series = Series(naming, member.role, member.type, known[node], layout)
+        if isinstance(each.value, Ragged) and each.value.selected:
+            series = _selected(series, evaluate(each.value.selected, point) > 0)
         table = values.listings[member.table.name] if member.table else None
         if member.loop:
             listing = _indexed(each, series, table)
@@ -185,6 +187,16 @@ def list_values(problem: Problem, point: Point, hidden: bool = False) -> Values:
             values.scalars[member.name] = series
     _unfold_single_deployments(problem, values, hidden)
     return values
+
+
+def _selected(lists: Series, kept: Mask) -> Series:
+    """The lists with only these of their items, which may be lists in turn."""
+    outer, *inner = lists.layout
+    layout, items = [segments.offsets_of(kept)[outer]], np.flatnonzero(kept)
+    for offsets in inner:
+        items, cuts = segments.select(offsets, items)
+        layout.append(cuts)
+    return replace(lists, numbers=lists.numbers[items], layout=tuple(layout))
 
 
 def live_rows(rows: Rows, point: Point) -> Mask | None:

@@ -19,6 +19,9 @@ Strength = Literal["relaxation", "propagation", "continuous"]
 class Engine(Protocol):
     """What a solver's module holds. It imports its library inside `run` and `native` alone."""
 
+    NATIVES: frozenset[str]
+    """The forms in which it takes global constraints whole, such as `circuit`. It may have none."""
+
     def prepare(self, problem: Problem, /) -> Any:
         """Lower a problem of one objective at most, or raise `Refusal` at what it cannot take."""
 
@@ -44,8 +47,6 @@ class Solver:
     one only if the model has no linear form."""
     good_at: tuple[Strength, ...] = ()
     """Among linear solvers, one goes before another if it lists the needed strength earlier."""
-    natives: frozenset[str] = frozenset()
-    """The forms in which it takes global constraints whole, such as `circuit`."""
     eliminates: Literal["at once", "after a trial", "never"] = "never"
     """When the decisions that belong to one row are replaced by their best values for it."""
     single_core: bool = False
@@ -59,6 +60,10 @@ class Solver:
     @property
     def has_model(self) -> bool:
         return hasattr(self.engine, "native")
+
+    @property
+    def natives(self) -> frozenset[str]:
+        return getattr(self.engine, "NATIVES", frozenset())
 
     @property
     def engine(self) -> Engine:

@@ -10,9 +10,9 @@ import numpy as np
 
 from iotplan.compiler.ir.problem import Problem
 from iotplan.compiler.linear.integral import SAFE_WEIGHTS, Integral, integral, refuse_continuous
-from iotplan.compiler.linear.pipeline import linearize
+from iotplan.compiler.linear.pipeline import linearize_for
 from iotplan.compiler.linear.program import Program
-from iotplan.compiler.targets.cpsat import write
+from iotplan.compiler.targets.cpsat import NATIVES, write
 from iotplan.dsl.errors import Refusal
 from iotplan.runtime.core.search import Search
 from iotplan.runtime.solvers.linear_ratio import search_linear
@@ -40,13 +40,13 @@ _USED = (
 
 def prepare(problem: Problem) -> Program:
     refuse_continuous(problem)
-    program = problem.derive(linearize)
+    program = linearize_for(problem, NATIVES)
     integral(program)
     return program
 
 
 def run(program: Program, search: Search) -> None:
-    search_linear(program, search, _solve)
+    search_linear(program, search, _solve, NATIVES)
 
 
 def native(program: Program) -> Any:

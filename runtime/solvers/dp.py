@@ -8,6 +8,7 @@ import numpy as np
 
 from iotplan.compiler.dp.chain import Chain
 from iotplan.compiler.ir.problem import Problem
+from iotplan.compiler.passes.decompose import decompose
 from iotplan.dsl.errors import Refusal
 from iotplan.runtime.core.search import Search
 
@@ -21,7 +22,7 @@ def prepare(problem: Problem) -> Chain:
         from iotplan.compiler.linear.narrow import narrow
 
         problem = narrow(problem, always=True)
-    return Chain(problem)
+    return Chain(decompose(problem))
 
 
 def native(chain: Chain) -> Program:

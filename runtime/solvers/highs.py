@@ -12,14 +12,18 @@ from iotplan.compiler.ir.arithmetic import NOISE
 from iotplan.compiler.ir.nodes import Floats, Point
 from iotplan.compiler.ir.problem import Problem
 from iotplan.compiler.linear.affine import Affine
+from iotplan.compiler.linear.global_forms import CUTS
 from iotplan.compiler.linear.matrix import column_scales, refuse_strict, row_scales, unconditional
-from iotplan.compiler.linear.pipeline import linearize
-from iotplan.compiler.linear.program import Program
+from iotplan.compiler.linear.pipeline import linearize, linearize_for
+from iotplan.compiler.linear.program import Program, Rows
 from iotplan.compiler.targets import names, text
 from iotplan.compiler.targets.tableau import as_tableau
 from iotplan.runtime.core.search import Search
+from iotplan.runtime.solvers.cutting_planes import cut_relaxation, with_cuts
 from iotplan.runtime.solvers.linear_ratio import search_linear
 from iotplan.runtime.solvers.linear_search import Outcome, Task
+
+NATIVES = frozenset({CUTS})
 
 _TYPICAL_COST = 64.0
 # In the scaled program: what is this near to a bound, or to zero, is meant to be on it.
@@ -28,20 +32,22 @@ _RESOLUTION = 1e-6
 _POLISH_SECONDS = 0.5
 
 
-def prepare(problem: Problem) -> Program:
-    program = problem.derive(linearize)
+def prepare(problem: Problem, natives: frozenset[str] = NATIVES) -> Program:
+    program = linearize_for(problem, natives)
     refuse_strict(program)
     unconditional(program)
     return program
 
 
 def run(program: Program, search: Search) -> None:
-    search_linear(program, search, _solve)
+    search_linear(program, search, with_cuts(_solve, _Relaxation), NATIVES)
 
 
 def relax(program: Program, search: Search) -> Outcome:
     """The linear relaxation, in which no column has to be whole. It offers no plan."""
     with np.errstate(all="ignore"):
+        if program.separators:
+            return cut_relaxation(program, _Relaxation(program), search)[0]
         return _solve(Task(_relaxed(program), search))
 
 
@@ -74,7 +80,9 @@ def run_for(highs: Any, seconds: float) -> str:
 
 
 def native(program: Program) -> Any:
-    plain, objective, maximize = as_tableau(program)
+    plain, objective, maximize = as_tableau(
+        linearize(program.problem) if program.separators else program
+    )
     forms = Affine.stack([rows.forms for rows in plain.rows])
     highs = _load(plain, forms, objective, np.ones(len(plain.columns)), -1 if maximize else 1)
     labels = text.lines(names.column_names(plain.columns), "\n").decode().split()
@@ -117,6 +125,28 @@ class Scaled:
             near = ~columns.integer & (np.abs(values - target) <= _SNAP * self.scales)
             values = np.where(near, target, values)
         return values
+
+
+class _Relaxation:
+    """The linear relaxation. HiGHS keeps its basis as rows are added."""
+
+    def __init__(self, program: Program) -> None:
+        self._scaled = load_relaxation(program)
+
+    def add(self, rows: Rows) -> None:
+        forms = rows.forms.over(self._scaled.scales)
+        self._scaled.highs.addRows(
+            *(len(forms), np.full(len(forms), -np.inf), -forms.constant, len(forms.columns)),
+            *(forms.offsets[:-1].astype(np.int32), forms.columns.astype(np.int32), forms.weights),
+        )
+
+    def solve(self, search: Search) -> Outcome:
+        scaled, highs = self._scaled, self._scaled.highs
+        if run_for(highs, search.remaining) != "kOptimal":
+            return Outcome("stopped")
+        bound = highs.getInfo().objective_function_value * scaled.unit
+        values = scaled.values(highs.getSolution().col_value)
+        return Outcome("solved", values, bound - _RESOLUTION * scaled.unit)
 
 
 def _load(plain: Program, forms: Affine, objective: Affine, scales: Floats, sense: int) -> Any:

@@ -13,6 +13,7 @@ from typing import cast
 import numpy as np
 
 from iotplan.compiler.ir.nodes import Floats
+from iotplan.compiler.ir.problem import Problem
 from iotplan.compiler.linear.affine import Affine
 from iotplan.compiler.linear.matrix import column_scales, row_scales, unconditional
 from iotplan.compiler.linear.program import Program
@@ -54,7 +55,9 @@ def installed_solvers() -> dict[str, Solver]:
 @dataclass(frozen=True)
 class _Engine:
     addition: Addition
-    prepare = staticmethod(highs.prepare)
+
+    def prepare(self, problem: Problem) -> Program:
+        return highs.prepare(problem, natives=frozenset())
 
     def run(self, program: Program, search: Search) -> None:
         search_linear(program, search, self._solve)

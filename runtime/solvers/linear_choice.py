@@ -10,7 +10,9 @@ from __future__ import annotations
 import math
 
 from iotplan.compiler.ir import segments
+from iotplan.compiler.ir.global_rule import Global
 from iotplan.compiler.ir.problem import Problem
+from iotplan.compiler.linear.global_forms import rule_of
 from iotplan.compiler.linear.pipeline import linearize
 from iotplan.compiler.linear.program import Program
 from iotplan.runtime.solvers import Solver, Strength, in_role
@@ -18,6 +20,16 @@ from iotplan.runtime.solvers import Solver, Strength, in_role
 _MANY_CONDITIONS = 0.1
 # Beyond this, whole numbers are finer than the tolerances of HiGHS.
 _LARGE_NUMBERS = 1e7
+
+
+def by_native_forms(problem: Problem) -> tuple[list[Solver], str] | None:
+    """Solvers, best first, if the problem has global constraints that call for a native form."""
+    rules = [rule_of(node) for node in problem.nodes if isinstance(node, Global)]
+    if not (forms := {rule.best_form: rule.name for rule in rules if rule.best_form}):
+        return None
+    solvers = in_role("linear")
+    solvers.sort(key=lambda solver: (-len(solver.natives & forms.keys()), -len(solver.good_at)))
+    return solvers, " and ".join(f"`{name}`" for name in forms.values())
 
 
 def preference(problem: Problem) -> tuple[list[Solver], str]:

@@ -21,12 +21,14 @@ from iotplan.runtime.core.search import Search
 from iotplan.runtime.solvers.linear_search import Solve, search_program
 
 
-def search_linear(program: Program, search: Search, solve: Solve) -> None:
+def search_linear(
+    program: Program, search: Search, solve: Solve, natives: frozenset[str] = frozenset()
+) -> None:
     """`search_program`, after the rounds that a ratio calls for."""
     objectives = search.problem.objectives
     if objectives and (ratio := _as_ratio(objectives[0].node)):
         try:
-            while not search.done and _round(search, *ratio, solve):
+            while not search.done and _round(search, *ratio, solve, natives):
                 pass
         except Refusal:
             search.note("the ratio in the objective could not be taken apart")
@@ -46,7 +48,7 @@ def _as_ratio(node: Node) -> tuple[Node, Node] | None:
     return None
 
 
-def _round(search: Search, top: Node, bottom: Node, solve: Solve) -> bool:
+def _round(search: Search, top: Node, bottom: Node, solve: Solve, natives: frozenset[str]) -> bool:
     """Says whether it found a better plan."""
     before, sign = search.best, search.sign
     # Ties with the best plan then come out above zero, clear of the solver's rounding.
@@ -66,5 +68,5 @@ def _round(search: Search, top: Node, bottom: Node, solve: Solve) -> bool:
     inner.listeners.append(pass_on)
     if before is not None:
         inner.offer(before)
-    search_program(linearize(problem), inner, solve)
+    search_program(linearize(problem, natives=natives), inner, solve)
     return search.best is not before

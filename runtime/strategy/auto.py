@@ -108,6 +108,10 @@ def _general_choices(problem: Problem) -> Iterator[Choice]:
 def _linear_choices(problem: Problem) -> Iterator[tuple[Prepared, str]]:
     from iotplan.runtime.solvers import linear_choice
 
+    if native := linear_choice.by_native_forms(problem):
+        for prepared in _able(native[0], problem):
+            yield prepared, f"of those that can take the model, it is the best at {native[1]}"
+        return
     # The solver that is good at nothing in particular has the least to prepare.
     cheapest_first = sorted(in_role("linear"), key=lambda solver: len(solver.good_at))
     if any_one := next(_able(cheapest_first, problem), None):

@@ -99,7 +99,7 @@ def test_one_fault_is_not_echoed_by_what_uses_it(faults):
     [
         "let a = sum(1..n)",
         "let a = max(r.v for r in t if n > r.index)",
-        "let a = [r for r in t if n > 0]",
+        "let a = first([r for r in t if n > 0])",
         "let m = n + 1 param a = m",
         "var a: int in 0..n",
         "var a[i in 1..3 if i < n]: bool",
@@ -234,8 +234,8 @@ def test_a_long_chain_of_lets(load):
 
 
 def test_the_acceptance_cases(shared):
-    unsound = set()
-    for path in (shared / "cases").rglob("*.iot"):
+    unsound, folders = set(), ("errors", "language", "traps", "classics", "as-written", "timing")
+    for path in (path for name in folders for path in (shared / "cases" / name).glob("*.iot")):
         try:
             load_file(path)
         except Error:

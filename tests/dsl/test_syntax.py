@@ -72,7 +72,7 @@ def test_precedence(load, text, expected):
         ("parm a = 1", "`param`"),
         ("a = 1", "let a ="),
         ("constraint 1 <= 2", "needs a name"),
-        ("var a, b: bool", "of its own"),
+        ("let a, b = 1", "of its own"),
         ("table u { minimize 1 }", "in a deployment"),
         ('table u from "u.csv" {\n| a |\n}', "one source"),
         ("@later var a: bool", "@deferred"),

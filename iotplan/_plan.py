@@ -150,12 +150,14 @@ class Plan:
         """What `to_json` writes."""
         return dict(json.loads(self.to_json()))
 
-    def write(self, folder: str | os.PathLike[str]) -> list[Path]:
-        """A CSV file for each table, and GeoJSON for places."""
+    def write(self, folder: str | os.PathLike[str], *, chosen: bool = False) -> list[Path]:
+        """A CSV file for each table, and GeoJSON for places; or one file with all of them, if the
+        path ends in `.xlsx`, `.gpkg`, `.kml` or `.kmz`. `chosen` leaves out the unused rows.
+        """
         from iotplan.runtime.output.export import write_tables
 
         with self._inputs.guarding():
-            return write_tables(Path(folder), self._result)
+            return write_tables(Path(folder), self._result, chosen)
 
     def report(self, path: str | os.PathLike[str]) -> None:
         """Write the page of `--report`."""

@@ -4,7 +4,7 @@ import zipfile
 
 import pytest
 
-ENDINGS = ["shp", "zip", "gpkg", "parquet", "arrow.parquet", "geojson", "kml"]
+ENDINGS = ["shp", "zip", "gpkg", "parquet", "arrow.parquet", "geojson", "kml", "kmz"]
 
 
 def yards(crs="EPSG:4326"):
@@ -29,5 +29,5 @@ def save(frame, folder, ending):
             for part in loose.iterdir():
                 archive.write(part, f"export/{part.name.upper()}")
     else:
-        frame.to_file(path, driver="KML" if ending == "kml" else None)
+        frame.to_file(path, driver={"kml": "KML", "kmz": "LIBKML"}.get(ending))
     return path

@@ -52,7 +52,8 @@ def add_json_argument(parser: argparse.ArgumentParser) -> None:
 def add_output_arguments(parser: argparse.ArgumentParser) -> None:
     add_json_argument(parser)
     add = parser.add_argument
-    add("--out", type=Path, metavar="DIR", help="write a CSV for each table, GeoJSON for places")
+    add("--out", type=Path, metavar="PATH", help="write a folder, or an .xlsx, .gpkg or .kml file")
+    add("--chosen", action="store_true", help="with --out: only the rows that the plan uses")
     add("--report", type=Path, metavar="FILE.html", help="write a page to read or send")
 
 
@@ -84,6 +85,8 @@ def model_job(args: argparse.Namespace) -> Job:
 
 def _check_outputs(job: Job, args: argparse.Namespace) -> None:
     """Refuse now what would be refused after a long solve."""
+    if getattr(args, "chosen", False) and not args.out:
+        raise Error("--chosen says which rows --out writes", hint="add --out plan.xlsx")
     job.note_inputs()
     outputs = [path for flag in ("output", "out", "report") if (path := getattr(args, flag, None))]
     for path in outputs:
@@ -127,7 +130,7 @@ def deliver(result: Result, args: argparse.Namespace, with_values: bool = True) 
     if args.out and result.point is not None:
         from iotplan.runtime.output.export import write_tables
 
-        write_tables(args.out, result)
+        write_tables(args.out, result, args.chosen)
     if args.report:
         from iotplan.runtime.report import write_report
 

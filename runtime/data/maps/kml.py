@@ -24,22 +24,30 @@ _SAVE_THEM = "save the placemarks themselves, as Google Earth's `Save Place As` 
 
 
 def read_kmz(archive: DataFile) -> Grid:
-    """Its main file is `doc.kml`, or else the first."""
-    members = [member for member in archive.members if member.lower().endswith(".kml")]
-    if archive.part in members:
+    """All the KML files in it, since GDAL and QGIS put each layer in a file of its own."""
+    if archive.part in archive.members:
         return read_kml(archive.member(archive.part))
-    return read_kml(archive.member("doc.kml" if "doc.kml" in members else members[0], archive.part))
+    members = [member for member in archive.members if member.lower().endswith(".kml")]
+    return _read(archive, [archive.member(member) for member in members])
 
 
 def read_kml(file: DataFile) -> Grid:
-    """All its placemarks, or those within the folder that is named after the `#`."""
-    root = tree_of(file.name, file.text)
+    return _read(file, [file])
+
+
+def _read(file: DataFile, documents: list[DataFile]) -> Grid:
+    """All placemarks, or those within the folder that is named after the `#`."""
+    layers.refuse_many_vertices(file.name, sum(each.text.count(",") for each in documents) // 2)
+    root = tree_of(file.name, "<kml/>")
+    for document in documents:
+        root.extend(tree_of(document.name, document.text))
     found = list(_placemarks(root, ()))
     if file.part is not None:
         names = [_text(each, "name") for each in root.iter() if each.tag in ("Folder", "Document")]
         folder = layers.chosen_layer(file, list(dict.fromkeys(filter(None, names))), "folder")
         found = [(mark, folders) for mark, folders in found if folder in folders]
-    link = next(root.iter("NetworkLink"), None)
+    links = root.iter("NetworkLink")
+    link = next((each for each in links if _text(each, "*/href") not in file.members), None)
     if link is not None and not found:
         raise Error(_NOT_FOLLOWED, place_of(file.name, link), _SAVE_THEM)
     marks = [mark for mark, _ in found]
@@ -51,7 +59,7 @@ def read_kml(file: DataFile) -> Grid:
         grid = replace(grid, caution=lambda *_: notice)
     if marks and next(root.iter("coordinates"), next(root.iter("coord"), None)) is None:
         return grid
-    layers.refuse_many_vertices(file.name, file.text.count(",") // 2)
+    grid = replace(grid, garbled=any(document.garbled for document in documents))
     return layers.as_map(grid, lambda: [_shape(file.name, mark) for mark in marks], layers.WGS84)
 
 

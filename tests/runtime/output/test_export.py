@@ -6,7 +6,7 @@ from sheets import column
 
 import iotplan
 from iotplan.runtime.data import open_file
-from iotplan.runtime.output import export
+from iotplan.runtime.output.export import pages
 
 MODEL = """
 deployment d {
@@ -43,7 +43,7 @@ def plan():
 
 @pytest.fixture
 def out(plan, tmp_path, monkeypatch):
-    monkeypatch.setattr(export, "_ROWS_AT_ONCE", 4)
+    monkeypatch.setattr(pages, "ROWS_AT_ONCE", 4)
     plan.write(tmp_path / "new" / "out")
     return tmp_path / "new" / "out"
 
@@ -102,7 +102,7 @@ def test_gdal_opens_the_map(out):
 def test_the_data_is_never_overwritten(out):
     before = (out / "sensors.csv").stat().st_ino
     plan = iotplan.loads(MODEL).solve(data={"sensors": out / "sensors.csv"})
-    with pytest.raises(iotplan.Error, match="would replace the data of `sensors`"):
+    with pytest.raises(iotplan.Error, match="would replace an input"):
         plan.write(out)
     assert (out / "sensors.csv").stat().st_ino == before
 

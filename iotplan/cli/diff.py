@@ -29,7 +29,8 @@ def run(args: argparse.Namespace) -> int:
     if args.deployment and not args.model:
         raise Error("--deployment is one of a model's", hint="give the model with --model")
     model = load_file(args.model, args.deployment) if args.model else None
-    found = compare(read_plan(args.old), read_plan(args.new), model)
+    old, new = read_plan(args.old), read_plan(args.new)
+    found = compare(old, new, model)
     for note in found.notes:
         common.tell(note)
     if args.json:
@@ -43,5 +44,5 @@ def run(args: argparse.Namespace) -> int:
     if args.report:
         from iotplan.runtime.report.comparison import write_comparison
 
-        write_comparison(args.report, f"From {args.old.name} to {args.new.name}", found)
+        write_comparison(args.report, old, new, found, model)
     return 0

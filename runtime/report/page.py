@@ -45,7 +45,7 @@ def result_page(result: Result) -> str:
     name = result.problem.deployment.name
     header = [
         f'<h1>{escape(name)} <span class="status {result.status}">{result.status}</span></h1>',
-        paragraph(_front_verdict(result) if result.front else verdict(result), "verdict"),
+        paragraph(_verdict(result, several), "verdict"),
         paragraph(replan_in_words(result), "verdict") if result.replan else "",
         provenance.overrides_html(job_of(result.problem)),
         "" if several else cards[0],
@@ -60,7 +60,7 @@ def result_page(result: Result) -> str:
     body = [
         f"<main><header>{''.join(header)}</header>",
         sections_html(before),
-        f'<div id="plan" data-plan="0">{shown[0]}</div>',
+        f'<div id="plan">{shown[0]}</div>',
         f"{sections_html(after)}</main>",
         *(f'<template data-plan="{n}">{plan}</template>' for n, plan in enumerate(shown * several)),
     ]
@@ -80,8 +80,12 @@ def _plan(choice: Choice, payload: Payload) -> tuple[str, list[Section]]:
     return cards_html(_cards(page)[:_MOST_CARDS]) if page.has_plan else "", sections
 
 
-def _front_verdict(result: Result) -> str:
-    plans = counted(len(result.front or []), "plan")
+def _verdict(result: Result, several: bool) -> str:
+    """Where the page has several plans, it says which one it speaks of."""
+    if not result.front:
+        said, which = verdict(result), "Plan 1" if result.ranking else "Without the condition"
+        return f"{which}: {said[0].lower()}{said[1:]}" if several else said
+    plans = counted(len(result.front), "plan")
     found = f"The front has {plans}, and each meets every constraint."
     if result.status == "optimal":
         return f"{found} It is proven that no plan beats one of them in every objective."

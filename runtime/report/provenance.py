@@ -32,16 +32,22 @@ def source_style() -> str:
 
 
 def overrides(job: Job | None) -> list[str]:
-    """What was given in place of what the source says, such as `range = 200m`."""
+    """What was given in place of the source or on top of it, such as `range = 200m`."""
     if job is None:
         return []
     params = [f"{name} = {str(value)[:_LONGEST_SETTING]}" for name, value in job.params.items()]
-    return params + [f"{name} from {_origin(rows)}" for name, rows in job.data.items()]
+    data = [f"{name} from {_origin(rows)}" for name, rows in job.data.items()]
+    sources = job.deployment.sources.items()
+    return (
+        params
+        + data
+        + [f"require {text}" for name, text in sources if name.startswith("--require")]
+    )
 
 
 def overrides_html(job: Job | None) -> str:
     given = " ".join(f"<code>{escape(text)}</code>" for text in overrides(job))
-    return f'<p class="given">In place of what the model says: {given}</p>' if given else ""
+    return f'<p class="given">Given apart from the model: {given}</p>' if given else ""
 
 
 def method_section(result: Result) -> Section:
@@ -84,6 +90,8 @@ def source_section(deployment: Deployment, job: Job | None) -> Section:
     """Other files than the model's own are folded, even in print, until the reader opens them."""
     parts = [overrides_html(job)]
     for name, text in deployment.sources.items():
+        if name.startswith("--"):
+            continue  # A condition from the command line, which the page shows where it matters.
         code = highlight(text, _lexer(text), HtmlFormatter(**_FORMAT))
         own, lines = name == deployment.place.file, len(text.splitlines())
         opened = own and lines < _LONGEST_OPENED

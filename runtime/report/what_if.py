@@ -82,4 +82,5 @@ def _worth_chart(result: Result, worth: Worth) -> Plot | None:
     objective = result.objectives[0]
     name = objective_name(objective, 0)
     across, up = Axis(with_unit(worth.name, worth.unit)), Axis(with_unit(name, objective.unit))
+    up.whole = isinstance(now, int)
     return Plot(f"{name} against {worth.name}", across, up, curves)

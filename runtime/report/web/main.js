@@ -25,7 +25,7 @@ class Page {
     this.around = this.mount(holders.filter((holder) => !this.stage?.contains(holder)));
     this.plan = this.mount(holders.filter((holder) => this.stage?.contains(holder)));
     addPickedBar(this.plan);
-    if (this.stage) this.markPlan(Number(this.stage.dataset.plan));
+    if (this.stage) this.markPlan(0);
   }
 
   mount(holders) {

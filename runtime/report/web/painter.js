@@ -126,6 +126,9 @@ export class Painter {
 
   markers(layer, rows) {
     const radius = layer.background ? Math.max(1.5, 0.6 * this.radius) : this.radius;
+    const marked = rows.filter((row) => layer.table.marked?.[row]);
+    const halo = (row) => this.traceMarker(layer, row, 2.1 * radius);
+    this.inBatches(layer, marked, halo, (colour) => this.fill(colour, 0.3));
     const trace = (row, used) => this.traceMarker(layer, row, used ? radius : 0.8 * radius);
     this.inBatches(layer, rows, trace, (colour, used) => {
       if (used && radius > 3) this.stroke("white", 2.5);

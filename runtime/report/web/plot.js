@@ -41,10 +41,11 @@ export function drawPlot(holder, chart, width, { say, view }) {
     }
     const dotted = ["points", "marks"].includes(curve.style) ||
       (curve.style === "line" && all.length > 2 && all.length <= MOST_MARKERS) || all.length === 1;
+    const r = curve.style === "line" ? 3.2 : 5;
     for (const at of all.filter(known)) {
       points.push({ curve, at, x: x(at), y: y(at) });
       if (curve.opens) addPlanButton(plot, curve.opens[at], x(at), y(at), view.plan);
-      else if (dotted) plot.append("circle").attr({ cx: x(at), cy: y(at), r: 3.2, fill: tint });
+      else if (dotted) plot.append("circle").attr({ cx: x(at), cy: y(at), r, fill: tint });
     }
     const shape = curve.style === "area" ? "square" : dotted ? "circle" : "line";
     return { label: curve.label, colour: tint, shape };

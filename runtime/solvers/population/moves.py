@@ -32,6 +32,8 @@ class Kind(IntEnum):
     """One step for the row and for those whose values are nearest."""
     REVERSE = 6
     """The rows up to another, in the opposite order."""
+    INSERT = 7
+    """The row's values go to another row, and those between move up by one."""
 
 
 _STEPPING = [Kind.NUDGE, Kind.TRANSFER, Kind.TOGETHER]
@@ -85,6 +87,9 @@ class Moves:
                 kinds[at] = self._kinds[number].choose(rng, len(at)) if only is None else only
                 steps[at] = self._steps[number].choose(rng, len(at))
                 self._move(plans, at, block, kinds[at], _STEPS[steps[at]])
+        for distinct in self._space.distinct:
+            plans[:, distinct] = self._space.clip(plans)[:, distinct]
+            _keep_distinct(plans, parents, distinct)
         moved = plans != parents
         return Trials(self._space.settle(rng, plans, moved), moved, blocks, kinds, steps)
 
@@ -101,6 +106,7 @@ class Moves:
         whole = self._space.whole[block[0]]
         usable[Kind.TOGETHER] &= not whole.all()
         usable[[Kind.SWAP, Kind.REVERSE]] &= whole.any() or block.shape[1] == 1
+        usable[Kind.INSERT] &= any(np.isin(at[0], block) for at in self._space.distinct)
         return usable
 
     def _move(self, plans: Floats, at: Ints, block: Ints, kinds: Ints, shares: Floats) -> None:
@@ -132,6 +138,10 @@ class Moves:
             first, last = sorted((rows[n], others[n]))
             stretch = block[first : min(last + 1, first + _LONGEST_REVERSAL)]
             plans[at[n], stretch] = plans[at[n], stretch[::-1]]
+        for n in np.flatnonzero(kinds == Kind.INSERT):
+            way = 1 if others[n] > rows[n] else -1
+            stretch = block[np.arange(rows[n], others[n] + way, way)]
+            plans[at[n], stretch] = plans[at[n], np.concatenate([stretch[1:], stretch[:1]])]
 
     def _redrawn(self, at: Ints) -> Floats:
         """A continuous decision is often best at a bound, which a uniform draw never hits."""
@@ -169,3 +179,13 @@ class Moves:
         radius = np.sort(apart, axis=1)[np.arange(len(at)), companions]
         plan, row = np.nonzero(apart <= radius[:, np.newaxis])
         plans[at[plan, np.newaxis], block[row]] += step[plan]
+
+
+def _keep_distinct(plans: Floats, parents: Floats, at: Ints) -> None:
+    """Where one of these positions took the value of another, that one gets its old value."""
+    new, old = plans[:, at], parents[:, at]
+    changed = new != old
+    lone = np.flatnonzero(changed.sum(axis=1) == 1)
+    mover = changed[lone].argmax(axis=1)
+    plan, holder = np.nonzero(old[lone] == new[lone, mover][:, np.newaxis])
+    plans[lone[plan], at[holder]] = old[lone[plan], mover[plan]]

@@ -5,8 +5,11 @@ from __future__ import annotations
 import numpy as np
 from numpy.random import Generator
 
+from iotplan.compiler.analysis.conjunctions import conjuncts
+from iotplan.compiler.constraints.all_different import AllDifferent
 from iotplan.compiler.ir import segments
-from iotplan.compiler.ir.nodes import Decision, Floats, Ints, Mask, Point
+from iotplan.compiler.ir.global_rule import Global
+from iotplan.compiler.ir.nodes import Decision, Floats, Gather, Ints, Mask, Point
 from iotplan.compiler.ir.problem import Problem
 from iotplan.runtime.solvers.population.equations import linear_equations
 
@@ -14,6 +17,7 @@ _LARGEST = 1e15
 """Stands for no bound. Whole numbers are still exact there."""
 _WIDE = 1e4
 """A range of more units than this is also sampled by orders of magnitude."""
+_MOST_LISTS = 20
 
 
 class Space:
@@ -39,6 +43,8 @@ class Space:
         for block in self.blocks:
             self.row_of[block] = self.rows + np.arange(len(block))[:, np.newaxis]
             self.rows += len(block)
+        self.distinct = self._distinct(problem)
+        """The positions of each list of whole decisions, over one range, that must all differ."""
         self._equations = linear_equations(problem, self.lower, self.upper, self.whole)
 
     def point(self, plans: Floats) -> Point:
@@ -74,7 +80,11 @@ class Space:
         plans = self.draw(rng, np.broadcast_to(np.arange(self.size), (count, self.size)))
         sparsity = rng.uniform(-3, 1, (count, 1))
         emptied = self.whole & (rng.random(plans.shape) < 2 * sparsity - sparsity**2)
-        return self.settle(rng, np.where(emptied, self._origin, plans))
+        plans = np.where(emptied, self._origin, plans)
+        for at in self.distinct:
+            first, values = self.lower[at[0]], int(self.upper[at[0]] - self.lower[at[0]]) + 1
+            plans[:, at] = [first + rng.choice(values, len(at), replace=False) for _ in plans]
+        return self.settle(rng, plans)
 
     def clip(self, plans: Floats) -> Floats:
         return np.asarray(np.clip(plans, self.lower, self.upper))
@@ -87,6 +97,26 @@ class Space:
         plans = self.clip(plans)
         np.rint(plans, out=plans, where=self.whole)
         return self._equations.restore(rng, plans, moved) if self._equations else plans
+
+    def _distinct(self, problem: Problem) -> list[Ints]:
+        lists = []
+        for node, at, wanted in (part for c in problem.constraints for part in conjuncts(c.node)):
+            if wanted and isinstance(node, Global) and isinstance(node.rule, AllDifferent):
+                (items,), cuts = node.args, node.rule.offsets[0]
+                source = items.source if isinstance(items, Gather) else items
+                if isinstance(source, Decision) and source.whole:
+                    own = items.index if isinstance(items, Gather) else np.arange(items.size)
+                    own = own + self._spans[source.name].start
+                    lists += [own[cuts[n] : cuts[n + 1]] for n in at[:_MOST_LISTS]]
+        # Lists that cross, like the rows and columns of a square, cannot all be kept by swaps.
+        taken, kept = np.zeros(self.size, dtype=np.bool_), []
+        for at in sorted(lists, key=len, reverse=True):
+            lower, upper = self.lower[at], self.upper[at]
+            alike = len(at) > 1 and not (np.ptp(lower) or np.ptp(upper) or taken[at].any())
+            if alike and len(at) <= upper[0] - lower[0] + 1 <= _WIDE:
+                taken[at] = True
+                kept.append(at)
+        return kept
 
     def _blocks(self, problem: Problem) -> list[Ints]:
         groups: dict[tuple[str, int], list[Ints]] = {}

@@ -16,7 +16,7 @@ import numpy as np
 from iotplan.compiler.analysis.conjunctions import conjuncts
 from iotplan.compiler.analysis.terms import Piece, linear_forms
 from iotplan.compiler.ir import build, segments
-from iotplan.compiler.ir.nodes import Apply, Decision, Floats, Ints, Mask
+from iotplan.compiler.ir.nodes import Apply, Decision, Floats, Ints, Mask, Node
 from iotplan.compiler.ir.problem import Problem
 
 MOST_PLACEMENTS = 2_000_000
@@ -70,14 +70,37 @@ class Items:
             return np.rint(values - self.first_value).astype(np.int64)
         return np.asarray(np.where(self.truths >= 0, values[self.truths], -1).argmax(axis=1))
 
+    def placed(self, item: Ints, slot: Ints) -> Node:
+        """Whether each of these items is in that slot, which its domain must have."""
+        if self.truths is not None:
+            return build.gather(self.decision, self.truths[item, slot])
+        values = build.constant(self.first_value + slot, "int", self.decision.place)
+        return build.apply("eq", build.gather(self.decision, item), values)
+
+    def limits(self, kept: Mask) -> tuple[Floats, Floats]:
+        """The narrowest bounds of the decision that allow these placements."""
+        if self.truths is not None:
+            return self.decision.lower, kept.ravel()[self.placements].astype(np.float64)
+        last = self.width - 1 - kept[:, ::-1].argmax(axis=1)
+        return self.values(kept.argmax(axis=1)), self.values(last)
+
 
 def find_items(problem: Problem) -> Items | None:
     """The largest decision, if it puts two or more items into two or more slots."""
+    return next((_as_items(problem, decision) for decision in _largest_first(problem)), None)
+
+
+def all_items(problem: Problem) -> Iterator[Items]:
+    """Every decision that does so."""
+    return filter(None, (_as_items(problem, decision) for decision in _largest_first(problem)))
+
+
+def _largest_first(problem: Problem) -> list[Decision]:
     finite = [d for d in problem.decisions if d.whole and np.isfinite(d.upper - d.lower).all()]
-    several = [decision for decision in finite if decision.size > 1]
-    decision = max(several, key=lambda d: (d.upper - d.lower).sum(), default=None)
-    if decision is None:
-        return None
+    return sorted((d for d in finite if d.size > 1), key=lambda d: (d.lower - d.upper).sum())
+
+
+def _as_items(problem: Problem, decision: Decision) -> Items | None:
     if decision.kind == "bool":
         return next(_one_of_each(problem, decision), None)
     width = decision.upper.max() - decision.lower.min() + 1

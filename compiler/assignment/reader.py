@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from iotplan.compiler.analysis.clauses import Alternative, clauses
 from iotplan.compiler.analysis.conjunctions import conjuncts
 from iotplan.compiler.analysis.terms import Piece, extremes, terms
 from iotplan.compiler.assignment.forms import Forms
@@ -203,32 +204,20 @@ class _Reader:
             if wanted:
                 # The check forgives the rounding of real numbers, and so must these rules.
                 largest = np.maximum(apart.largest(np.abs(apart.weights)), np.abs(apart.constant))
-                slack = (
-                    TOLERANCE
-                    * largest
-                    * (not whole)
-                    * (apart.total(apart.columns == forms.top) == 0)
-                )
+                exact = whole | (apart.total(apart.columns == forms.top) > 0)
+                slack = np.where(exact, 0.0, TOLERANCE * largest)
                 return [side - slack for side in (apart, -apart)[: 1 + (node.op == "eq")]]
         if isinstance(node, Lookup) and wanted:
             return [self._chosen_truths(node, at)]
-        return [self._true_literals(node, at, wanted).complement()]
+        return [self._holding(clause).complement() for clause in clauses(node, at, wanted)]
 
-    def _true_literals(self, node: Node, at: Ints, wanted: bool) -> Affine:
-        """How many of the alternatives of a clause hold."""
-        waiting, found = [(node, wanted)], Affine.of_constants(np.zeros(len(at)))
-        for _ in range(20):
-            if not waiting:
-                return found.merged()
-            node, wanted = waiting.pop()
-            if isinstance(node, Apply) and node.op == "not":
-                waiting.append((node.args[0], not wanted))
-            elif isinstance(node, Apply) and node.op == ("or" if wanted else "and"):
-                waiting += [(arg, wanted) for arg in node.args]
-            else:
-                truth = self._forms.of(Piece.of(node, at))
-                found += truth if wanted else truth.complement()
-        raise Unreadable
+    def _holding(self, clause: list[Alternative]) -> Affine:
+        """How many of the alternatives hold."""
+        found = Affine.of_constants(np.zeros(len(clause[0].instances)))
+        for node, at, wanted in clause:
+            truth = self._forms.of(Piece.of(node, at))
+            found += truth if wanted else truth.complement()
+        return found.merged()
 
     def _chosen_truths(self, node: Lookup, at: Ints) -> Affine:
         """`item.slot.on`: each placement implies the truth that it picks."""

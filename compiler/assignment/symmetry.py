@@ -14,16 +14,14 @@ narrowed to canonical plans within those limits, and what is proven of these hol
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from iotplan.compiler.assignment.bounds import find_clique
 from iotplan.compiler.assignment.model import Assignment
+from iotplan.compiler.assignment.precedence import first_uses, with_limits, with_precedence
 from iotplan.compiler.ir import segments
-from iotplan.compiler.ir.nodes import Decision, Floats, Ints, Mask, Node
+from iotplan.compiler.ir.nodes import Decision, Floats, Ints, Mask, Point
 from iotplan.compiler.ir.problem import Problem, Reformulation
-from iotplan.compiler.ir.rewrite import rewrite
 
 _MARGIN = 1e-5
 
@@ -47,8 +45,7 @@ class Symmetry:
         return not self.classes.any()
 
     def canonical(self, slots: Ints) -> Ints:
-        first_use = np.full(len(self.classes), len(slots))
-        np.minimum.at(first_use, slots[self._order], np.arange(len(slots)))
+        first_use = first_uses(slots[self._order], len(self.classes))
         renamed = np.empty_like(self.classes)
         renamed[np.lexsort((first_use, self.classes))] = self._members
         return renamed[slots]
@@ -65,18 +62,17 @@ class Symmetry:
             switch: (switch.lower, np.asarray(kept[:, slot].any(axis=0), dtype=np.float64))
             for switch, slot in assignment.switches.items()
         }
-        if items.truths is None:
-            ends = kept.argmax(axis=1), items.width - 1 - kept[:, ::-1].argmax(axis=1)
-            limits[items.decision] = items.values(ends[0]), items.values(ends[1])
-        else:
-            upper = kept.ravel()[items.placements].astype(np.float64)
-            limits[items.decision] = items.decision.lower, upper
-        new: dict[Node, Decision] = {
-            old: replace(old, lower=lower, upper=upper) for old, (lower, upper) in limits.items()
-        }
-        decisions = [new.get(decision, decision) for decision in problem.decisions]
-        narrow = rewrite(problem, lambda old, copy: new.get(old, copy), decisions)
-        return Reformulation.identity(narrow)
+        limits[items.decision] = items.limits(kept)
+        if self.total:
+            problem = with_precedence(problem, items, self._order, kept)
+        return Reformulation(with_limits(problem, limits), lambda point: point, self._renamed)
+
+    def _renamed(self, point: Point) -> Point:
+        items = self._assignment.items
+        if not np.isfinite(values := point.get(items.decision.name, np.full(1, np.nan))).all():
+            return {}
+        slots = np.clip(items.slots(values), 0, items.width - 1)
+        return {**point, **self._assignment.point(self.canonical(slots))}
 
     def _placements(self, value: float) -> Mask:
         """Those that some canonical plan, as good as this value, may make."""

@@ -8,18 +8,18 @@ searches run beside the solvers, and with one they take turns.
 
 from __future__ import annotations
 
+import math
 import threading
-from collections.abc import Callable
-from functools import partial
+import time
 
+from iotplan.compiler.assignment.precedence import break_symmetry
 from iotplan.compiler.ir.problem import Reformulation
 from iotplan.runtime.core.alongside import alongside
 from iotplan.runtime.core.search import Search
 from iotplan.runtime.solvers import LOCAL_SEARCH
 from iotplan.runtime.solvers.guesses import offer_guesses
-from iotplan.runtime.strategy.structures import Structure, find_structure
-
-Solve = Callable[[Search], None]
+from iotplan.runtime.strategy.heuristics import Solve
+from iotplan.runtime.strategy.structures import find_structure
 
 _MOST_DECISIONS_FOR_LOCAL_SEARCH = 5000
 _LONG_PATIENCE = 30.0
@@ -31,20 +31,7 @@ _LEAST_TURN_SECONDS, _MOST_SECONDS_WITHOUT_A_PLAN = 1.0, 3.0
 
 def with_first_plan(search: Search, solve: Solve) -> None:
     """`solve` runs the solvers. It may be stopped, and called again from a better plan."""
-    structure = search.problem.derive(find_structure)
-    if structure:
-        search.solver = LOCAL_SEARCH.name
-        if search.problem.objectives:
-            search.prove_bound(search.sign * structure.bound)
-        structure.improve(search.alias(_SHORT_SEARCH * search.remaining), 1.0)
-        if search.settled:
-            search.note(f"auto needed no solver: the model is {structure.description}")
-    if search.done:
-        return
-    if structure and search.best is not None:
-        _from_structure(search, structure, solve)
-    else:
-        _from_nothing(search, structure, solve)
+    _Schedule(search, solve).run()
 
 
 def suits_local_search(search: Search) -> bool:
@@ -58,87 +45,122 @@ def run_local_search(search: Search, seconds: float) -> None:
     LOCAL_SEARCH.engine.run(own.problem, own)
 
 
-def _from_structure(search: Search, structure: Structure, solve: Solve) -> None:
-    def narrowly(outer: Search) -> None:
-        _run(solve, structure.narrowed(outer), search)
+class _Schedule:
+    def __init__(self, search: Search, solve: Solve) -> None:
+        self._search, self._solve = search, solve
+        self._structure = search.problem.derive(find_structure)
 
-    if search.settings.threads > 1:
-        alongside(search, narrowly, lambda helper: structure.improve(helper, _LONG_PATIENCE))
-        return
-    narrowly(search.alias(_turn(search, _FIRST_TURN)))
-    if not search.done:
-        structure.improve(search.alias(_LONG_SEARCH * search.remaining), _LONG_PATIENCE)
-    if not search.done:
-        narrowly(search)
+    def run(self) -> None:
+        search, structure = self._search, self._structure
+        if structure:
+            if search.problem.objectives:
+                search.prove_bound(search.sign * structure.bound)
+            self._improve(_SHORT_SEARCH * search.remaining, 1.0)
+            if search.settled:
+                search.note(f"auto needed no solver: the model is {structure.description}")
+        if search.done:
+            return
+        if search.best is None:
+            self._from_nothing()
+        elif not structure:
+            self._run_solvers(self._narrowed())
+        elif search.settings.threads > 1:
+            alongside(
+                search,
+                lambda _: self._run_solvers(self._narrowed()),
+                lambda helper: structure.improve(helper, _LONG_PATIENCE, self._solve),
+            )
+        else:
+            self._run_solvers(self._narrowed(self._turn(_FIRST_TURN)))
+            self._improve(_LONG_SEARCH * search.remaining, _LONG_PATIENCE)
+            if not search.done:
+                self._run_solvers(self._narrowed())
 
+    def _from_nothing(self) -> None:
+        search = self._search
+        search.solver = LOCAL_SEARCH.name
+        offer_guesses(search)
+        if search.done:
+            return
+        # The solvers are not told of a guess: it would lead them to look among poor plans.
+        inner = self._narrowed(from_best=False)
+        if search.settings.threads > 1 or not (self._structure or suits_local_search(search)):
+            self._run_solvers(inner)
+            return
+        seconds = min(self._turn(_FIRST_TURN), _MOST_SECONDS_WITHOUT_A_PLAN)
+        if self._finds_none(
+            inner, self._turn(_FIRST_TURN_AFTER_A_GUESS) if search.best else seconds
+        ):
+            self._repair(seconds)
+            if not search.done and self._finds_none(
+                self._narrowed(), _LAST_TURN * search.remaining
+            ):
+                self._repair(search.remaining)
 
-def _from_nothing(search: Search, structure: Structure | None, solve: Solve) -> None:
-    if search.best is not None:
-        solve(search)
-        return
-    search.solver = LOCAL_SEARCH.name
-    offer_guesses(search)
-    if search.done:
-        return
-    # The solvers are not told of a guess: it would lead them to look among poor plans.
-    inner = search.through(Reformulation.identity(search.problem))
-    inner.hint = search.hint
-    if search.settings.threads > 1 or not suits_local_search(search):
-        _run(solve, inner, search)
-        return
-    if search.best is None:
-        seconds = min(_turn(search, _FIRST_TURN), _MOST_SECONDS_WITHOUT_A_PLAN)
-    else:
-        seconds = _turn(search, _FIRST_TURN_AFTER_A_GUESS)
-    repair = partial(_repair, search, structure)
-    if _finds_none(solve, inner, search, seconds):
-        repair(min(seconds, _MOST_SECONDS_WITHOUT_A_PLAN))
-        if _finds_none(solve, search.alias(), search, _LAST_TURN * search.remaining):
-            repair(search.remaining)
+    def _narrowed(self, seconds: float = math.inf, *, from_best: bool = True) -> Search:
+        """The solvers' search, of as small a problem as symmetry and the best plan allow."""
+        search, problem, best = self._search, self._search.problem, self._search.best
+        way = self._structure.narrowed(search.sign * search.value) if self._structure else None
+        way = way or problem.derive(break_symmetry)
+        if way is None and from_best:
+            return search.alias(seconds)
+        way = way or Reformulation.identity(problem)
+        inner = search.through(way, seconds)
+        inner.hint = way.start(search.hint)
+        if from_best and (start := way.start(best)):
+            inner.offer(start)
+        return inner
 
+    def _improve(self, seconds: float, patience: float) -> None:
+        search = self._search
+        if self._structure and not search.done:
+            before, credited = search.best, search.solver
+            search.solver = LOCAL_SEARCH.name
+            self._structure.improve(search.alias(seconds), patience, self._solve)
+            search.solver = (
+                credited if before is not None and search.best is before else search.solver
+            )
 
-def _repair(search: Search, structure: Structure | None, seconds: float) -> None:
-    search.solver = LOCAL_SEARCH.name
-    if structure:
-        structure.improve(search.alias(seconds / 2), _LONG_PATIENCE)
-    if not search.done:
-        run_local_search(search, seconds / 2 if structure else seconds)
+    def _repair(self, seconds: float) -> None:
+        search, began = self._search, time.monotonic()
+        self._improve(seconds, _LONG_PATIENCE)
+        if not search.done and suits_local_search(search):
+            search.solver = LOCAL_SEARCH.name
+            run_local_search(search, began + seconds - time.monotonic())
 
+    def _finds_none(self, inner: Search, seconds: float) -> bool:
+        """Runs the solvers, and says whether it stopped them for having no plan after this time."""
+        stopped = threading.Event()
 
-def _finds_none(solve: Solve, inner: Search, search: Search, seconds: float) -> bool:
-    """Runs the solvers, but stops them if they have no plan after this time, and says if it did."""
-    stopped = threading.Event()
+        def stop_if_empty_handed() -> None:
+            if inner.best is None and inner.solver != LOCAL_SEARCH.name:
+                stopped.set()
+                inner.stop()
 
-    def stop_if_empty_handed() -> None:
-        if inner.best is None and inner.solver != LOCAL_SEARCH.name:
-            stopped.set()
-            inner.stop()
+        timer = threading.Timer(min(seconds, threading.TIMEOUT_MAX), stop_if_empty_handed)
+        timer.daemon = True
+        timer.start()
+        try:
+            self._run_solvers(inner)
+        finally:
+            timer.cancel()
+        return stopped.is_set() and not self._search.done
 
-    timer = threading.Timer(min(seconds, threading.TIMEOUT_MAX), stop_if_empty_handed)
-    timer.daemon = True
-    timer.start()
-    try:
-        _run(solve, inner, search)
-    finally:
-        timer.cancel()
-    return stopped.is_set() and not search.done
+    def _run_solvers(self, inner: Search) -> None:
+        """The solver that works on the inner search gets the credit in the outer one."""
 
+        def credit(_: Search) -> None:
+            self._search.solver = inner.solver or self._search.solver
 
-def _run(solve: Solve, inner: Search, search: Search) -> None:
-    """The solver that works on the inner search gets the credit in the outer one."""
+        inner.solver = ""
+        inner.listeners.insert(0, credit)
+        try:
+            if not inner.done:
+                self._solve(inner)
+        finally:
+            credit(inner)
 
-    def credit(_: Search) -> None:
-        search.solver = inner.solver or search.solver
-
-    inner.solver = ""
-    inner.listeners.insert(0, credit)
-    try:
-        if not inner.done:
-            solve(inner)
-    finally:
-        credit(inner)
-
-
-def _turn(search: Search, share: float) -> float:
-    """A share of the time left, but long enough for the easy models that a restart would slow."""
-    return max(share * search.remaining, min(_LEAST_TURN_SECONDS, search.remaining / 3))
+    def _turn(self, share: float) -> float:
+        """A share of the time left, but long enough for easy models, which a restart would slow."""
+        remaining = self._search.remaining
+        return max(share * remaining, min(_LEAST_TURN_SECONDS, remaining / 3))

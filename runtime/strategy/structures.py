@@ -5,10 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 from iotplan.compiler.assignment.items import find_items
-from iotplan.compiler.ir.problem import Problem
+from iotplan.compiler.ir.global_rule import Global
+from iotplan.compiler.ir.problem import Problem, Reformulation
 from iotplan.runtime.core.search import Search
+from iotplan.runtime.strategy.heuristics import Solve, complete
 
 _MOST_ITEMS_TO_SEARCH = 5000
 # Where costs are linear, a solver soon does better, and the search need only give it a start.
@@ -19,12 +22,13 @@ _PATIENCE_FOR_LINEAR_COSTS = 0.02
 class Structure:
     description: str
     """It completes "the model is"."""
-    improve: Callable[[Search, float], None]
-    """Finds plans, from the best one if there is one. The number scales its patience."""
+    improve: Callable[[Search, float, Solve], None]
+    """Finds plans, from the best one if there is one. The number scales its patience, and the
+    solver is there to find any decisions that the structure leaves open."""
     bound: float = -math.inf
     """On the objective, with the sign that makes it one to minimize."""
-    narrowed: Callable[[Search], Search] = Search.alias
-    """The solvers' search: of a problem with the same optimum, as small as the best plan allows."""
+    narrowed: Callable[[float], Reformulation | None] = lambda value: None
+    """A smaller problem with the same optimum, given the objective of a plan, with that sign."""
 
 
 def find_structure(problem: Problem) -> Structure | None:
@@ -45,25 +49,31 @@ def _assignment(problem: Problem) -> Structure | None:
     items, rules, symmetry = assignment.items, assignment.rules, Symmetry(assignment)
     linear = assignment.has_costs and not (len(assignment.pair_costs) or len(rules.conflicts))
 
-    def improve(search: Search, patience: float) -> None:
+    def improve(search: Search, patience: float, solve: Solve) -> None:
         from iotplan.runtime.solvers.assignment import search_assignment
 
         if items.count <= _MOST_ITEMS_TO_SEARCH:
             patience *= _PATIENCE_FOR_LINEAR_COSTS if linear or not assignment.complete else 1
             search_assignment(assignment, symmetry, search, patience)
 
-    def narrowed(search: Search) -> Search:
-        best = search.best
-        if (way := symmetry.narrowed(problem, search.sign * search.value)) is None:
-            return search.alias()
-        inner = search.through(way)
-        if best is not None:
-            slots = symmetry.canonical(items.slots(best[items.decision.name]))
-            inner.offer({**best, **assignment.point(slots)})
-        return inner
-
     description = f"an assignment of {items.count:,} items to {items.width:,} slots"
-    return Structure(description, improve, objective_bound(assignment, symmetry.clique), narrowed)
+    bound = objective_bound(assignment, symmetry.clique)
+    return Structure(description, improve, bound, partial(symmetry.narrowed, problem))
 
 
-_FINDERS: list[Callable[[Problem], Structure | None]] = [_assignment]
+def _routing(problem: Problem) -> Structure | None:
+    if not any(isinstance(n, Global) and n.name in ("tour", "tours") for n in problem.nodes):
+        return None
+    from iotplan.compiler.routing.reader import read_routing
+    from iotplan.runtime.solvers.routes import search_routes
+
+    if (routing := read_routing(problem)) is None:
+        return None
+
+    def improve(search: Search, patience: float, solve: Solve) -> None:
+        search_routes(routing, search, patience, partial(complete, search, solve=solve))
+
+    return Structure(f"a matter of rounds among {len(routing.legs):,} stops", improve)
+
+
+_FINDERS: list[Callable[[Problem], Structure | None]] = [_routing, _assignment]

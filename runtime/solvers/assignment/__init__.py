@@ -23,7 +23,7 @@ from iotplan.runtime.core.search import Search
 from iotplan.runtime.solvers.assignment.greedy import place_the_rest
 from iotplan.runtime.solvers.assignment.state import State
 from iotplan.runtime.solvers.assignment.tabu import Tabu
-from iotplan.runtime.solvers.routes.tours import improved_tours
+from iotplan.runtime.solvers.tours import improved_tours
 
 _MOST_IDLE_STEPS = 3000
 

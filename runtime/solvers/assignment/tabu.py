@@ -16,8 +16,8 @@ from iotplan.runtime.solvers.assignment.state import State
 
 _MOVES_IN_A_STEP = 3000
 _ROUNDING = 1e-11
-_STEPS_BEFORE_A_KICK = 30
-"""For each item."""
+_STEPS_BEFORE_A_KICK = {True: 4, False: 30}
+"""For each item, by whether slots are exclusive. Swaps alone fall into cycles sooner."""
 
 
 class Tabu:
@@ -67,9 +67,8 @@ class Tabu:
             ties = np.flatnonzero(ranked <= least + 1e-9 * self._strictness)
             line, option = divmod(int(ties[rng.integers(len(ties))]), ranked.shape[1])
             self._apply(int(items[line]), option)
-        if self._has_costs and self._steps - self._record_at > _STEPS_BEFORE_A_KICK * len(
-            state.slots
-        ):
+        patience = _STEPS_BEFORE_A_KICK[state.rules.exclusive] * len(state.slots)
+        if self._has_costs and self._steps - self._record_at > patience:
             self._kick()
         self._offenders = self._find_offenders()
         self._adapt(stuck=least >= 0)

@@ -7,7 +7,7 @@ from assignment_models import problem_of
 
 from iotplan.runtime.core.effort import Effort
 from iotplan.runtime.core.search import Search, Settings
-from iotplan.runtime.solvers.routes.tours import improved_tours
+from iotplan.runtime.solvers.tours import improved_tours
 
 
 def tours_of(distances, steps):

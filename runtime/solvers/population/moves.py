@@ -88,7 +88,7 @@ class Moves:
                 steps[at] = self._steps[number].choose(rng, len(at))
                 self._move(plans, at, block, kinds[at], _STEPS[steps[at]])
         for distinct in self._space.distinct:
-            plans[:, distinct] = self._space.clip(plans)[:, distinct]
+            plans[:, distinct] = np.rint(self._space.clip(plans)[:, distinct])
             _keep_distinct(plans, parents, distinct)
         moved = plans != parents
         return Trials(self._space.settle(rng, plans, moved), moved, blocks, kinds, steps)

@@ -3,13 +3,25 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.installed
 
-.PHONY: demo test lint cases bench
+.PHONY: demo test test-lowest lint cases bench
 
 demo: $(READY)
 	$(BIN)/iotplan solve examples/farm/farm.iot
 
 test: $(READY)
 	$(BIN)/pytest -q -n auto
+
+# A test of each library's use, with the lowest version of it that pyproject.toml allows.
+LOWEST_TESTS ?= tests/dsl tests/interface tests/compiler/targets tests/compiler/linear/test_exports.py \
+	tests/runtime/data tests/runtime/output tests/runtime/report/test_page.py \
+	tests/runtime/solvers/test_conformance.py tests/runtime/sweep/test_axes.py tests/stdlib/terrain
+
+test-lowest:
+	set -e; scratch=$$(mktemp -d); trap 'rm -rf "$$scratch"' EXIT; \
+	$(PYTHON) -m venv "$$scratch"; \
+	"$$scratch/bin/python" -m pip install -q uv pytest psutil xlwt; \
+	"$$scratch/bin/uv" pip install -q --python "$$scratch/bin/python" --resolution lowest-direct -e .; \
+	"$$scratch/bin/python" -m pytest -q $(LOWEST_TESTS)
 
 lint: $(READY)
 	$(BIN)/ruff check .

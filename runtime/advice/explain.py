@@ -23,7 +23,7 @@ from iotplan.runtime.output.wording import in_words
 
 _SHARE_FOR_SOLVING = 0.6
 _SHARE_BEFORE_QUESTIONS = 0.4
-_SHORT_SECONDS = (1.0, 5.0)
+_SHORT_SECONDS = (3.0, 5.0)
 """The least and the most time for the conflict of a `solve`; between them, as long as that took."""
 
 

@@ -86,6 +86,7 @@ class Ladder:
         self._limits = list(
             zip(*(x.tolist() for x in (*extremes, store.floor, store.cap)), strict=True)
         )
+        self._retention = store.retention.tolist()
         self._needed = store.window(allowed)[0]
         self._prices = relaxation.prices[0] / lattice.unit
         self._sought = (floor - relaxation.rest - lattice.base.cumsum()) / lattice.unit
@@ -93,7 +94,7 @@ class Ladder:
     def climb(self, stop: Callable[[], bool]) -> Outcome | None:
         """None if the rows grow too wide. Those that do not fit in memory are made twice."""
         blocks: list[tuple[int, list[_Row]]] = []
-        row, kept = _Row(0, np.zeros(1)), 0
+        row, stored = _Row(0, np.zeros(1)), 0
         for start in range(0, len(self._moves), _BLOCK):
             if stop():
                 return Outcome(None, dropped=np.inf)
@@ -103,8 +104,8 @@ class Ladder:
                 return Outcome(None)
             if len(row.levels) > _WIDEST:
                 return None
-            kept += sum(len(own.levels) for own in rows)
-            blocks.append((start, rows if kept <= _MOST_KEPT else rows[:1]))
+            stored += sum(len(own.levels) for own in rows)
+            blocks.append((start, rows if stored <= _MOST_KEPT else rows[:1]))
         rung = row.first + len(row.levels) - 1
         value = float(self._lattice.base.sum()) + rung * self._lattice.unit
         chosen = []
@@ -112,10 +113,10 @@ class Ladder:
             rows = rows if len(rows) > 1 else self._block(start, rows[0])
             for offset in range(len(rows) - 2, -1, -1):
                 first, levels = rows[offset]
-                best, way = -np.inf, (0, 0)
+                best, way, kept = -np.inf, (0, 0), self._retention[start + offset]
                 for rise, change, option in self._moves[start + offset]:
                     at = rung - rise - first
-                    if 0 <= at < len(levels) and (level := levels.item(at) + change) > best:
+                    if 0 <= at < len(levels) and (level := kept * levels.item(at) + change) > best:
                         best, way = level, (rise, option)
                 rung -= way[0]
                 chosen.append(way[1])
@@ -129,6 +130,8 @@ class Ladder:
         final = len(self._moves) - 1
         for stage in range(start, min(start + _BLOCK, final + 1)):
             moves, size = self._moves[stage], len(levels)
+            if (kept := self._retention[stage]) < 1:
+                levels, lowest, highest = kept * levels, kept * lowest, kept * highest
             low, change, _ = moves[0]
             if len(moves) == 1:
                 after = levels + change

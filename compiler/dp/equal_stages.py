@@ -41,7 +41,13 @@ def climb_in_bundles(
     change = trades[models] * sizes[:, np.newaxis]
     found = Ladder(
         replace(
-            store, stages=slice(None), change=change, floor=floor, roof=unbounded, cap=unbounded
+            store,
+            stages=slice(None),
+            change=change,
+            floor=floor,
+            roof=unbounded,
+            cap=unbounded,
+            retention=np.ones(len(sizes)),
         ),
         replace(
             lattice, base=np.zeros(len(sizes)), rungs=lattice.rungs[models] * sizes[:, np.newaxis]

@@ -9,14 +9,17 @@ exact.
 
 from __future__ import annotations
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
+from iotplan.compiler.dp.stores import Store
 from iotplan.compiler.ir.nodes import Floats, Ints
 
 _MOST_CUTS = 60
 _CLOSE = 1e-11
+_LEAST_SHARE_LEFT = 1e-5
 
 _Task = tuple[int, int, float, float, float]
 """A stretch's start and end, the level before it, and the least and the most after it."""
@@ -28,8 +31,31 @@ class Pricing(NamedTuple):
     """About what is lost by taking whole options and not mixtures."""
 
 
-def find_prices(gain: Floats, change: Floats, low: Floats, high: Floats, spills: bool) -> Pricing:
-    """`gain` is -inf for the options that are ruled out."""
+def price_store(gain: Floats, store: Store, low: Floats, high: Floats) -> Pricing:
+    """`gain` is -inf for the options that are ruled out, and `low` and `high` are the window.
+
+    A level that leaks is one that does not, if it is divided by the share that is left of a unit
+    put in at the start. Where that share gets too small for floats, the stages are priced in
+    blocks, each from the middle of the window before it.
+    """
+    if not store.leaks:
+        return _find_prices(gain, store.change, low, high, store.spills)
+    decay = np.log(store.retention).cumsum()
+    cuts = np.flatnonzero(np.diff(decay // np.log(_LEAST_SHARE_LEFT))) + 1
+    prices, rounding = [], 0.0
+    for start, end in pairwise([0, *cuts.tolist(), len(gain)]):
+        own = slice(start, end)
+        left = np.exp(decay[own] - decay[start])
+        change = store.change[own] / left[:, np.newaxis]
+        if start:
+            change[0] += store.retention[start] * (low[start - 1] + high[start - 1]) / 2
+        found = _find_prices(gain[own], change, low[own] / left, high[own] / left, store.spills)
+        prices.append(found.prices / left)
+        rounding += found.rounding
+    return Pricing(np.concatenate(prices), rounding)
+
+
+def _find_prices(gain: Floats, change: Floats, low: Floats, high: Floats, spills: bool) -> Pricing:
     size = len(gain)
     prices, rounding = np.zeros(size), 0.0
     allowed = gain > -np.inf

@@ -53,6 +53,8 @@ class Closing:
         self._depths = [np.inf]
         self._combine = np.minimum if self._least else np.add
         self._priced = part.plain and len(part.stores) == len(part.columns)
+        # Prices say little of a level that leaks between two limits, such as a room's heat.
+        self._priced &= all(store.spills or not store.leaks for store in part.stores)
         self._cells: Cells | None = None
         self._wants_cells = self._dive = self._dived = False
         store = part.only_store
@@ -158,7 +160,7 @@ class Closing:
         if self._on_ladder and self._lattice and relaxation.prices:
             store, prices = part.stores[0], relaxation.prices[0][:-1]
             # One price throughout means that no limit on the way binds the relaxation.
-            even = (prices == prices[0]).all()
+            even = (prices == prices[0]).all() and not store.leaks
             outcome = climb_in_bundles(store, self._lattice, allowed, stop) if even else None
             if outcome is None:
                 outcome = Ladder(store, self._lattice, relaxation, allowed, floor).climb(stop)

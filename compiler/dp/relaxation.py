@@ -1,10 +1,10 @@
 """Bounds on what a part can gain, and on what is left to gain after each stage.
 
-For a sum, give each store a price p[t] in each stage. Adding p[t] * (level + change - level'),
-which is never negative, to the gain of every stage and regrouping gives
+For a sum, give each store a price p[t] in each stage. Adding p[t] * (r[t] * level + change - level'),
+with r for the retention, which is never negative, to the gain of every stage and regrouping gives
 
     value <= sum of max over options (gain + p[t] * change)
-           + sum of max over the window ((p[t + 1] - p[t]) * level').
+           + sum of max over the window ((r[t + 1] * p[t + 1] - p[t]) * level').
 
 The tail of that sum bounds the future of a label. An option that scores less than the best of its
 stage by more than the distance from the bound to the value sought is in no plan of that value.
@@ -19,7 +19,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from iotplan.compiler.dp.prices import find_prices
+from iotplan.compiler.dp.prices import price_store
 from iotplan.compiler.dp.stores import NOISE, Store
 from iotplan.compiler.ir.nodes import Floats, Mask
 
@@ -63,15 +63,16 @@ def relax_sum(gain: Floats, allowed: Mask, stores: list[Store]) -> Relaxation | 
         rounding = 0.0
         for number, (store, window) in enumerate(zip(stores, limits, strict=True)):
             others = _score(gain, allowed, stores, prices, number) if len(stores) > 1 else score
-            prices[number], loss = find_prices(
-                others[store.stages], store.change, *window, store.spills
-            )
+            prices[number], loss = price_store(others[store.stages], store, *window)
             prices[number] = np.maximum(prices[number], 0 if store.spills else -np.inf)
             rounding += loss
     score = _score(gain, allowed, stores, prices)
     best = score.max(axis=1)
     holding, size = np.zeros(len(gain)), np.abs(best).sum()
-    later = [np.append(own[1:], 0.0) for own in prices]
+    later = [
+        np.append((store.retention * own)[1:], 0.0)
+        for store, own in zip(stores, prices, strict=True)
+    ]
     for store, own, after, (low, high) in zip(stores, prices, later, limits, strict=True):
         rise = after - own
         holding[store.stages] += rise * np.where(rise > 0, high, np.where(rise < 0, low, 0.0))

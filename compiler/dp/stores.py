@@ -1,52 +1,31 @@
-"""Finding the columns that only add up: budgets, stocks, levels.
+"""Finding the state variables that only add up or leak: budgets, stocks, batteries.
 
-A *store* is a column whose level moves by an amount that depends on the option alone,
+A *store* is a state variable whose level moves by an amount that depends on the option alone,
 
-    level' = min(cap, level + change[stage, option]),    floor <= level' <= roof,
+    level' = min(cap, retention * level + change[stage, option]),    floor <= level' <= roof,
 
-from 0 before its first stage, if need be after a change of sign. Every plan obeys this, so what
-follows from it holds for the model. Conditions of other shapes are left out; a store is `exact` if
-none was.
+from 0 before its first stage, if need be after a change of sign. The retention is the share of the
+level that a stage keeps: above 0, at most 1, and the same for all options. Every plan obeys this,
+so what follows from it holds for the model. Conditions of other shapes are left out, which only
+allows more; a store is `exact` if none was.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from iotplan.compiler.dp.expr import Expr, Group, Operation, State, Table
+from iotplan.compiler.dp.clamps import Clamp, as_clamp, as_limit
+from iotplan.compiler.dp.expr import Group, Table
 from iotplan.compiler.ir.nodes import Floats, Mask
 
 NOISE = 1e-13
-
-
-class _Clamp(NamedTuple):
-    """min(high, max(low, slope * state + shift))."""
-
-    column: int
-    slope: float
-    shift: Any = 0.0
-    low: Any = -np.inf
-    high: Any = np.inf
-
-    def times(self, factor: float) -> _Clamp:
-        low, high = (self.low, self.high) if factor > 0 else (self.high, self.low)
-        scaled = (value * factor for value in (self.slope, self.shift, low, high))
-        return _Clamp(self.column, *scaled)
-
-    def plus(self, term: Floats) -> _Clamp:
-        return _Clamp(self.column, self.slope, self.shift + term, self.low + term, self.high + term)
-
-
-class _Limit(NamedTuple):
-    """A condition as `low <= state <= high`."""
-
-    column: int
-    low: Any
-    high: Any
+_ROUNDING = 1e-15
+"""Of one stage's arithmetic, as a share of the largest level."""
 
 
 @dataclass(eq=False)
@@ -61,6 +40,11 @@ class Store:
     roof: Floats
     cap: Floats
     exact: bool
+    retention: Floats
+
+    @cached_property
+    def leaks(self) -> bool:
+        return bool((self.retention < 1).any())
 
     @property
     def spills(self) -> bool:
@@ -69,6 +53,8 @@ class Store:
 
     def on_a_grid(self, allowed: Mask) -> bool:
         """Whether its changes differ by whole multiples of the smallest, so that levels repeat."""
+        if self.leaks:
+            return False
         every = len(self.change) // 16 + 1
         sample, usable = self.change[::every], allowed[self.stages][::every]
         first = sample[np.arange(len(sample)), usable.argmax(axis=1), np.newaxis]
@@ -79,6 +65,8 @@ class Store:
     def window(self, allowed: Mask) -> tuple[Floats, Floats]:
         """The levels after each stage that can be reached and from which the end can be."""
         allowed = allowed[self.stages]
+        if self.leaks:
+            return self._leaking_window(allowed)
         most = self.change.max(axis=1, where=allowed, initial=-np.inf).cumsum()
         margin = NOISE * np.abs(most).max()
         low = most + np.maximum.accumulate((self.floor - most)[::-1])[::-1]
@@ -90,6 +78,35 @@ class Store:
             high = np.minimum(high, least + np.minimum.accumulate((self.roof - least)[::-1])[::-1])
         return low - margin, high + margin
 
+    def _leaking_window(self, allowed: Mask) -> tuple[Floats, Floats]:
+        """Stage by stage: running sums would have to divide by a product that may be all but 0."""
+        least = self.change.min(axis=1, where=allowed, initial=np.inf)
+        most = self.change.max(axis=1, where=allowed, initial=-np.inf)
+        lowest, highest = self._reached(least), self._reached(most)
+        error = _ROUNDING * max(np.abs(x).max() for x in (lowest, highest, least, most))
+        low = np.maximum(lowest, self._needed(self.floor, most + error))
+        high = highest
+        if not self.spills:
+            high = np.minimum(high, -self._needed(-self.roof, error - least))
+        return low - error * len(low), high + error * len(low)
+
+    def _reached(self, change: Floats) -> Floats:
+        """The level after each stage, under these changes."""
+        level, levels = 0.0, []
+        stages = zip(self.retention.tolist(), change.tolist(), self.cap.tolist(), strict=True)
+        for kept, added, cap in stages:
+            levels.append(level := min(cap, kept * level + added))
+        return np.array(levels)
+
+    def _needed(self, floor: Floats, change: Floats) -> Floats:
+        """The least level after each stage from which these changes keep all later floors."""
+        level, levels = -np.inf, []
+        stages = zip(self.retention.tolist(), change.tolist(), floor.tolist(), strict=True)
+        for kept, added, limit in reversed(list(stages)):
+            levels.append(level := max(level, limit))
+            level = (level - added) / kept
+        return np.array(levels[::-1])
+
 
 class Ledger:
     """One column in all stages, from which the store of any part is cut."""
@@ -98,6 +115,7 @@ class Ledger:
         size = len(live)
         self.column, self._live = column, live
         self._change = np.zeros((size, width))
+        self._retention = np.ones(size)
         self._formed, self._exact = np.ones(size, dtype=bool), np.ones(size, dtype=bool)
         # Both limits on level + change, then both clamps: the least and the most over the options.
         self._ends = np.empty((4, 2, size))
@@ -126,15 +144,14 @@ class Ledger:
         exact = exact and all(_agree(ends, self._change[stages]) for ends in (floor, roof, cap))
         top = np.full(len(held) + 1, np.inf) if clamped else roof[1]
         bottom = np.minimum(floor[0], cap[0])
-        return Store(
-            self.column, sign, own, sign * self._change[stages], bottom, top, cap[1], exact
-        )
+        change, retention = sign * self._change[stages], self._retention[stages]
+        return Store(self.column, sign, own, change, bottom, top, cap[1], exact, retention)
 
     def _enter(self, group: Group) -> None:
         stages, allowed = group.stages, group.allowed
         low, high = np.full(allowed.shape, -np.inf), np.full(allowed.shape, np.inf)
         for condition in group.conditions:
-            limit = _limit(condition)
+            limit = as_limit(condition)
             if limit and limit.column == self.column:
                 low, high = np.maximum(low, limit.low), np.minimum(high, limit.high)
             else:
@@ -142,15 +159,17 @@ class Ledger:
         allowed = allowed & (low < np.inf) & (high > -np.inf)
         self.possible[stages, : allowed.shape[1]] = allowed
         after = group.after.get(self.column)
-        move = _Clamp(self.column, 1.0)
+        move = Clamp(self.column, 1.0)
         if after is None:
             finite = [end for end in (low, high) if np.isfinite(end).all(where=allowed)]
             move = move._replace(shift=-finite[0] if finite else 0.0)
         elif isinstance(after, Table):
             move = move._replace(shift=after.values)
             self._formed[stages] = (stages == 0) | ~self._live[stages - 1]
-        elif (form := _clamp(after)) and form[:2] == move[:2]:
+        elif (form := as_clamp(after)) and form.column == self.column and _retains(form.slope):
             move = form
+            self._retention[stages] = np.ravel(form.slope)
+            low, high = form.slope * low, form.slope * high
         else:
             self._formed[stages] = False
         change = np.where(allowed, move.shift, 0.0)
@@ -162,6 +181,10 @@ class Ledger:
                 ends[1, stages] = np.where(allowed, values, -np.inf).max(axis=1)
 
 
+def _retains(slope: Any) -> bool:
+    return bool(np.all((slope > 0) & (slope <= 1)))
+
+
 def _agree(ends: Floats, change: Floats) -> bool:
     """Whether the options of each stage have the same limit, but for rounding."""
     least, most = ends
@@ -169,60 +192,3 @@ def _agree(ends: Floats, change: Floats) -> bool:
         return True
     scale = np.abs(most).max(where=np.isfinite(most), initial=np.abs(change).max())
     return bool((most[~same] - least[~same] <= NOISE * scale).all())
-
-
-def _clamp(expr: Expr) -> _Clamp | None:
-    if not isinstance(expr, Operation):
-        return _Clamp(expr.column, 1.0) if isinstance(expr, State) else None
-    inner = [arg for arg in expr.args if not isinstance(arg, Table)]
-    tables = [arg.values for arg in expr.args if isinstance(arg, Table)]
-    if expr.op == "if" and len(inner) == 2 and isinstance(expr.args[0], Table):
-        yes, no = map(_clamp, inner)
-        if not yes or not no or yes[:2] != no[:2]:
-            return None
-        picked = (np.where(tables[0] != 0, a, b) for a, b in zip(yes[2:], no[2:], strict=True))
-        return _Clamp(yes.column, yes.slope, *picked)
-    if len(inner) != 1 or not (form := _clamp(inner[0])):
-        return None
-    if expr.op == "neg":
-        return form.times(-1)
-    if len(tables) != 1:
-        return None
-    table, first = tables[0], inner[0] is expr.args[0]
-    match expr.op:
-        case "add" | "sub" if not np.isfinite(table).all():
-            return None
-        case "add":
-            return form.plus(table)
-        case "sub":
-            return form.plus(-table) if first else form.times(-1).plus(table)
-        case "min":
-            return form._replace(low=np.minimum(form.low, table), high=np.minimum(form.high, table))
-        case "max":
-            return form._replace(low=np.maximum(form.low, table), high=np.maximum(form.high, table))
-        case "mul" | "div" if first or expr.op == "mul":
-            factor = float(table[0, 0])
-            if (table == factor).all() and 0 < abs(factor) < np.inf:
-                return form.times(factor if expr.op == "mul" else 1 / factor)
-    return None
-
-
-def _limit(condition: Expr) -> _Limit | None:
-    if not isinstance(condition, Operation) or condition.op not in ("le", "or"):
-        return None
-    a, b = condition.args
-    table, other = (a, b) if isinstance(a, Table) else (b, a)
-    if not isinstance(table, Table):
-        return None
-    if condition.op == "or":
-        if not (limit := _limit(other)):
-            return None
-        excused = table.values != 0
-        ends = np.where(excused, -np.inf, limit.low), np.where(excused, np.inf, limit.high)
-        return _Limit(limit.column, *ends)
-    if not (form := _clamp(other)):
-        return None
-    form, least = (form, table.values) if table is a else (form.times(-1), -table.values)
-    needed = np.where(form.low >= least, -np.inf, least - form.shift)
-    edge = np.where(form.high >= least, needed, np.inf) / form.slope
-    return _Limit(form.column, *((edge, np.inf) if form.slope > 0 else (-np.inf, edge)))

@@ -43,10 +43,10 @@ def _is_curved(chain: Chain) -> bool:
 
 def _stays_small(program: Program, part: Part) -> bool:
     """Bounds are tight where one real state matters. Anything else is tried for some stages."""
-    if store := part.only_store:
-        if store.spills or store.on_a_grid(part.allowed):
-            return True
-    elif _has_one_level(program, part):
+    store = part.only_store
+    if store and (store.spills or store.on_a_grid(part.allowed)):
+        return True
+    if (not store or store.leaks) and _has_one_level(program, part):
         return True
     limits = windows(part.stores, part.allowed)
     if limits is None:

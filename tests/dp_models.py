@@ -208,7 +208,7 @@ def fleet(seed):
     }}"""
 
 
-def storage(seed, steps):
+def storage(seed, steps, retention=1):
     """A long chain with one level, and the numbers of its rows."""
     rng = random.Random(seed)
     cap = rng.choice([6, 15, 60, 600])
@@ -218,10 +218,53 @@ def storage(seed, steps):
       }}
       table rows {{
         var mode: modes
-        let level = min({cap}, previous(level, {cap / 2}) + a - mode.draw)
+        let level = min({cap}, {retention} * previous(level, {cap / 2}) + a - mode.draw)
         constraint alive: level >= 1
         {_rows(rng, steps, {"a": (0, 5)})}
       }}
       constraint neutral: last(r.level for r in rows) >= {cap / 2}
       maximize sum(r.mode.worth for r in rows)
+    }}"""
+
+
+def leaking(seed):
+    """A short chain with one or two levels that leak, each written in one of several ways."""
+    rng = random.Random(seed)
+
+    def level(name, change):
+        cap, kept = rng.randint(3, 8), rng.choice([0.999, 0.9, 0.5, 0.01])
+        before = f"previous({name}, {rng.randint(0, 4)})"
+        left = rng.choice(
+            [
+                f"{kept} * {before}",
+                f"{before} - {1 - kept} * {before}",
+                f"{before} / (1 + a / 9)",
+                f"{before} * (1 if b > 1 else {kept})",
+            ]
+        )
+        value, limit = rng.choice(
+            [
+                (f"min({cap}, {left} + {change})", f"{name} >= 0"),
+                (f"min({cap}, {left} + {change})", f"{name} >= 0"),
+                (f"{kept} * min({cap}, {before} + {change})", f"{name} >= 0"),
+                (f"max(0, {left} - ({change}))", f"{name} <= {cap}"),
+                (f"{left} + {change}", f"-1 <= {name} <= {cap}"),
+            ]
+        )
+        return f"let {name} = {value}\nconstraint on_{name}: {limit}"
+
+    second = level("other", "a - mode.load") if seed % 2 else ""
+    shared = [": last(r.level for r in rows) >= 1", ": sum(r.mode.load for r in rows) <= 10"]
+    return f"""deployment random {{
+      table modes {{
+        {_rows(rng, 3, {"draw": (0, 4), "load": (0, 4), "worth": (0, 9)})}
+      }}
+      table rows {{
+        var mode: modes
+        {level("level", "a - mode.draw")}
+        {second}
+        {_rows(rng, rng.randint(3, 7), {"a": (1, 4), "b": (-1, 3)})}
+      }}
+      {_some(rng, shared, 2)}
+      {_objective(rng, ["r.mode.worth", "r.mode.worth * r.b"])}
     }}"""

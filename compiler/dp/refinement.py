@@ -19,7 +19,13 @@ from iotplan.compiler.dp.cells import MOST_BOXES, Cells
 from iotplan.compiler.dp.equal_stages import climb_in_bundles
 from iotplan.compiler.dp.labels import Outcome, sweep
 from iotplan.compiler.dp.program import Part, Program
-from iotplan.compiler.dp.relaxation import Relaxation, relax_least, relax_sum, windows
+from iotplan.compiler.dp.relaxation import (
+    Relaxation,
+    relax_jointly,
+    relax_least,
+    relax_sum,
+    windows,
+)
 from iotplan.compiler.ir.nodes import Mask
 
 MOST_CANDIDATES = 4_000_000
@@ -57,6 +63,7 @@ class Closing:
         self._priced &= all(store.spills or not store.leaks for store in part.stores)
         self._cells: Cells | None = None
         self._wants_cells = self._dive = self._dived = False
+        self._may_price_jointly = len(part.stores) > 1 and not self._least
         store = part.only_store
         self._on_ladder = bool(store and store.spills and self._lattice)
         if self._relaxation:
@@ -102,6 +109,8 @@ class Closing:
 
     def _plan_next(self, cramped: bool, found: bool) -> None:
         dived, self._dive = self._dive, False
+        if cramped and self._may_price_jointly and self._price_jointly():
+            return
         if not cramped:
             self._depths = self._depths[:-1] or self._depths
         elif not self._priced and self._cells is None:
@@ -116,6 +125,19 @@ class Closing:
             self.crowded = self._candidates >= MOST_CANDIDATES or self.width >= self._most_width
             self._candidates = min(self._candidates * _GROWTH, MOST_CANDIDATES)
             self._wants_cells = bool(self._cells and self._cells.budget < self._cell_budget)
+
+    def _price_jointly(self) -> bool:
+        """Start again from the prices of one linear program, if they give a better bound."""
+        assert self._relaxation
+        self._may_price_jointly, part = False, self.part
+        joint = relax_jointly(part.gain, part.allowed, part.stores)
+        if joint is None or not joint.bound < self._relaxation.bound - self._noise():
+            return False
+        self._relaxation = joint
+        self.bound = max(self.value, min(self.bound, self._attainable(joint.bound + joint.noise)))
+        self._depths = [np.inf, *self._first_depths(joint)]
+        self._dive = self._dived = self.options is None
+        return True
 
     def _refine_cells(self, stop: Callable[[], bool]) -> None:
         self._cells = Cells(self._program, self.part, self._combine, self._cell_budget, stop)

@@ -19,6 +19,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from iotplan.compiler.dp.joint_prices import joint_prices
 from iotplan.compiler.dp.prices import price_store
 from iotplan.compiler.dp.stores import NOISE, Store
 from iotplan.compiler.ir.nodes import Floats, Mask
@@ -66,6 +67,32 @@ def relax_sum(gain: Floats, allowed: Mask, stores: list[Store]) -> Relaxation | 
             prices[number], loss = price_store(others[store.stages], store, *window)
             prices[number] = np.maximum(prices[number], 0 if store.spills else -np.inf)
             rounding += loss
+    return _at_prices(gain, allowed, stores, limits, prices, rounding)
+
+
+def relax_jointly(gain: Floats, allowed: Mask, stores: list[Store]) -> Relaxation | None:
+    """As `relax_sum`, but slower, and tighter for several stores. None if it gives nothing."""
+    limits = windows(stores, allowed)
+    prices = limits and joint_prices(gain, allowed, stores, limits)
+    if not limits or not prices:
+        return None
+    # A stage that mixes its options has two or more that tie for the best score.
+    score = _score(gain, allowed, stores, prices)
+    ties = np.isclose(score, score.max(axis=1, keepdims=True), rtol=1e-9, atol=0)
+    spread = gain.max(axis=1, where=ties, initial=-np.inf) - gain.min(
+        axis=1, where=ties, initial=np.inf
+    )
+    return _at_prices(gain, allowed, stores, limits, prices, float(spread.max()))
+
+
+def _at_prices(
+    gain: Floats,
+    allowed: Mask,
+    stores: list[Store],
+    limits: list[tuple[Floats, Floats]],
+    prices: list[Floats],
+    rounding: float,
+) -> Relaxation:
     score = _score(gain, allowed, stores, prices)
     best = score.max(axis=1)
     holding, size = np.zeros(len(gain)), np.abs(best).sum()

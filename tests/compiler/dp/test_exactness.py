@@ -6,7 +6,9 @@ import pytest
 
 import iotplan
 from iotplan.compiler.dp import by_gain, refinement
+from iotplan.compiler.dp.chain import Chain
 from iotplan.compiler.dp.labels import undominated
+from iotplan.compiler.dp.relaxation import relax_jointly, relax_sum
 from iotplan.compiler.evaluate.evaluator import evaluate
 
 
@@ -17,10 +19,12 @@ def solved(text, **options):
 
 
 @pytest.mark.parametrize("room", [2, 7, 4096], ids="room for {} candidates".format)
-@pytest.mark.parametrize("make", [dp_models.chain, dp_models.allocation, dp_models.fleet])
+@pytest.mark.parametrize(
+    "make", [dp_models.chain, dp_models.allocation, dp_models.fleet, dp_models.leaking]
+)
 def test_random_models(make, room, monkeypatch):
     monkeypatch.setattr(refinement, "_FIRST_CANDIDATES", room)
-    for seed in range(room, room + 2500, 100):
+    for seed in range(room, room + 2500, 101 if make is dp_models.leaking else 100):
         problem = dp_models.ground(make(seed))
         expected, plan = dp_models.brute_force(problem), solved(make(seed))
         if expected is None:
@@ -32,7 +36,7 @@ def test_random_models(make, room, monkeypatch):
             assert plan.status == "feasible", seed
 
 
-def pareto_front(text):
+def pareto_front(text, retention=1, spare=0):
     """The optimum of a `storage` model, from all undominated pairs of worth and level."""
     fields = dp_models.ground(text).fields
     draw, worth, inflow = (fields[n].value.values for n in ("modes.draw", "modes.worth", "rows.a"))
@@ -40,13 +44,13 @@ def pareto_front(text):
     values, levels = np.zeros(1), np.array([cap / 2])
     for amount in inflow:
         values = (values[:, None] + worth).ravel().round(9)
-        levels = np.minimum(cap, levels[:, None] + amount - draw).ravel()
+        levels = np.minimum(cap, retention * levels[:, None] + amount - draw).ravel()
         order = np.lexsort((-values, -levels))
         order = order[levels[order] >= 1 - 1e-9]
         best = np.maximum.accumulate(np.append(-np.inf, values[order]))
         order = order[values[order] > best[:-1]]
         values, levels = values[order], levels[order]
-    return values.max(where=levels >= cap / 2 - 1e-9, initial=-np.inf)
+    return values.max(where=levels >= cap / 2 - spare - 1e-9, initial=-np.inf)
 
 
 @pytest.mark.parametrize("seed", range(16))
@@ -57,6 +61,39 @@ def test_long_stores(seed, monkeypatch):
     expected, plan = pareto_front(text), solved(text)
     assert plan.status == ("infeasible" if expected == -np.inf else "optimal")
     assert plan.status == "infeasible" or plan.objective == pytest.approx(expected, rel=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_long_stores_that_leak(seed):
+    # At 0.9, a unit that was put in at the start is worth less than floats can tell by the end.
+    retention = (0.9999, 0.99, 0.9)[seed % 3]
+    text = dp_models.storage(seed, 400 if seed % 2 else 40, retention).replace(
+        "neutral: ", "n: 300 + "
+    )
+    expected, plan = pareto_front(text, retention, spare=300), solved(text)
+    assert plan.status == ("infeasible" if expected == -np.inf else "optimal")
+    assert plan.status == "infeasible" or plan.objective == pytest.approx(expected, rel=1e-9)
+
+
+def test_stores_that_trade_against_each_other_are_priced_together():
+    # Each store alone is worth nothing, since every load could be put on the other.
+    text = """deployment d {
+      table rows for t in 1..40 {
+        var load: int in 0..3
+        var quick: bool
+        let battery = min(30, 0.999 * previous(battery, 9) + 0.7 - load * (not quick))
+        let capacitor = min(4, 0.9 * previous(capacitor, 2) + 0.6 + sin(t) / 2 - load * quick)
+        constraint alive: battery >= 0 and capacitor >= 0
+      }
+      maximize sum(r.load for r in rows)
+    }"""
+    part = Chain(dp_models.ground(text)).program.parts[0]
+    apart, joint = (
+        relax(part.gain, part.allowed, part.stores) for relax in (relax_sum, relax_jointly)
+    )
+    plan = solved(text)
+    assert plan.status == "optimal"
+    assert plan.objective <= joint.bound < 0.6 * apart.bound
 
 
 @pytest.mark.parametrize("ways", [(1,), (0,), (1, -1), (0, 1), (1, 0, -1), (1, 1, -1)])

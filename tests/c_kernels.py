@@ -11,10 +11,12 @@ _HOST = """
 int main(void) {
     static uint8_t choice[@NAME@_STEPS];
     @ARRAYS@
-    long start, finish; unsigned first;
-    if (scanf("%ld %ld %u", &start, &finish, &first) == 3) { @READ@ }
-    else start = @NAME@_START, finish = @NAME@_FINISH, first = 0;
-    printf("%d", @name@_plan((int32_t)start, (int32_t)finish, (uint16_t)first, @PASS@choice));
+    int32_t start[] = @START@, finish[] = @FINISH@;
+    unsigned first = 0;
+    int given = 0;
+    for (int s = 0; s < @NAME@_LEVELS; s++) given += scanf("%d %d", &start[s], &finish[s]) == 2;
+    if (given && scanf("%u", &first) == 1) { @READ@ }
+    printf("%d", @name@_plan(@STAR@start, @STAR@finish, (uint16_t)first, @PASS@choice));
     for (int t = 0; t < @NAME@_STEPS; t++) printf(" %d", choice[t]);
     return 0;
 }
@@ -35,7 +37,8 @@ int main(void) {
     volatile uint8_t *byte = &__heap_start;
     while (byte < (uint8_t *)SP) *byte++ = 0xA5;
     UCSR0B = _BV(TXEN0); TIMSK1 = _BV(TOIE1); sei(); TCCR1B = _BV(CS10);
-    int status = @name@_plan(@NAME@_START, @NAME@_FINISH, 0, @PASS@choice);
+    const int32_t start[] = @START@, finish[] = @FINISH@;
+    int status = @name@_plan(@STAR@start, @STAR@finish, 0, @PASS@choice);
     cli();
     uint32_t cycles = (uint32_t)laps << 16 | TCNT1;
     for (byte = &__heap_start; *byte == 0xA5; byte++) {}
@@ -65,7 +68,12 @@ def _files(source, harness, folder):
     forecasts = re.findall(r"#define (\w+_FORECAST_\w+)", source)
     arrays = [f"f{n}" for n in range(len(forecasts))]
     read = 'for (int t = 0; t < {}_STEPS; t++) if (scanf("%d", &{}[t]) != 1) return 2;'
+    single = macro(source, "LEVELS") == [1]
+    listed = "{{{}_{}}}" if single else "{}_{}"
     fills = {
+        "START": listed.format(name.upper(), "START"),
+        "FINISH": listed.format(name.upper(), "FINISH"),
+        "STAR": "*" * single,
         "name": name,
         "NAME": name.upper(),
         "ARRAYS": "".join(f"static int32_t f{n}[] = {f};" for n, f in enumerate(forecasts)),
@@ -87,7 +95,7 @@ def _run(command, folder, text=""):
 
 
 def on_host(source, folder):
-    """A function from start, finish, first and the forecasts (or none) to the status and plan."""
+    """A function from each start and finish, first and the forecasts, to the status and plan."""
     checked = ["-fsanitize=undefined", "-fno-sanitize-recover=all"]
     _run(["gcc", *STRICT, *checked, *_files(source, _HOST, folder)], folder)
 

@@ -1,7 +1,8 @@
 """Bounds on what a part can gain, and on what is left to gain after each stage.
 
-For a sum, give each store a price p[t] in each stage. Adding p[t] * (r[t] * level + change - level'),
-with r for the retention, which is never negative, to the gain of every stage and regrouping gives
+For a sum this is Lagrangian relaxation. Give each store a price p[t] in each stage, and let r[t] be
+its retention. Adding p[t] * (r[t] * level + change - level'), which is never negative, to the gain
+of every stage and regrouping gives
 
     value <= sum of max over options (gain + p[t] * change)
            + sum of max over the window ((r[t + 1] * p[t + 1] - p[t]) * level').

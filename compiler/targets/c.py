@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import textwrap
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from importlib.resources import files
 
 import numpy as np
 
@@ -73,7 +74,7 @@ def _loss(kernel: Design) -> str:
     for _ in range(_PASSES_FOR_THE_OPTIMUM):
         if not closing.closed and not closing.crowded:
             closing.advance(bool)
-    choice = kernel.planner.plan(kernel.start, kernel.finish)
+    choice = kernel.planner.plan(*np.array([(own.start, own.finish) for own in kernel.levels]).T)
     head = "quality lost to rounding"
     if choice is None:
         none = closing.closed and closing.options is None
@@ -107,18 +108,15 @@ def _loss(kernel: Design) -> str:
 
 def _comment(kernel: Design, prefix: str, facts: list[str]) -> str:
     recurrence, macro = kernel.recurrence, prefix.upper()
-    level = recurrence.chain.names.get(recurrence.level, "the level")
-    tick = f"{kernel.tick / kernel.unit.scale:g} {kernel.unit.text or 'SI base units'}"
-    limit, safe = ("least", "down") if recurrence.sign > 0 else ("most", "up")
+    failure = "no plan" if len(kernel.levels) == 1 else "it finds no plan that"
     lines = [
         f"A planner for the deployment `{prefix}`, written by iotplan.",
         "",
         f"{prefix}_plan fills choice[first] to choice[{macro}_STEPS - 1] and returns 1.",
-        f"It returns 0 if no plan keeps the limits, and -1 if an argument passes +-{LIMIT:,}.",
+        f"It returns 0 if {failure} keeps the limits, and -1 if an argument passes +-{LIMIT:,}.",
         "It is not reentrant. Define IOTPLAN_INTERFACE to include this file as its own header.",
         "",
-        f"start: {level} before step `first`, in units of {tick}, rounded {safe}",
-        f"finish: the {limit} that it may be after the last step",
+        *_level_arguments(kernel),
         *(f"{f.name}: for each step, in units of {f.unit}" for f in kernel.forecasts),
         "choice: for each step, an option"
         + " (these are those of the first step)" * _ragged(kernel),
@@ -128,6 +126,20 @@ def _comment(kernel: Design, prefix: str, facts: list[str]) -> str:
     ]
     safe_lines = (re.sub(r"[^ -~]|(?<=\*)/|(?<=/)\*|(?<=\?)\?|\\", "_", line) for line in lines)
     return "/* " + "\n".join(f" * {line}".rstrip() for line in safe_lines)[3:] + "\n */\n"
+
+
+def _level_arguments(kernel: Design) -> Iterator[str]:
+    chain = kernel.recurrence.chain
+    for number, own in enumerate(kernel.levels):
+        node, at = own.level.node, f"[{number}]" * (len(kernel.levels) > 1)
+        unnamed = (
+            f"the total on line {node.place.line}" if node in chain.states.born else "the level"
+        )
+        tick = f"{own.tick / own.unit.scale:g} {own.unit.text or 'SI base units'}"
+        limit, safe = ("least", "down") if own.level.sign > 0 else ("most", "up")
+        name = chain.names.get(node, unnamed)
+        yield f"start{at}: {name} before step `first`, in units of {tick}, rounded {safe}"
+        yield f"finish{at}: the {limit} that it may be after the last step"
 
 
 def _ragged(kernel: Design) -> bool:
@@ -152,34 +164,46 @@ def _options(chain: Chain) -> list[str]:
     return [", ".join(option) for option in zip(*columns, strict=True)]
 
 
-def _signature(kernel: Design, prefix: str) -> str:
+def _signature(kernel: Design, prefix: str, forecasts: Iterable[str]) -> str:
     size = f"[{prefix.upper()}_STEPS]"
-    arrays = [*(f"const int32_t {f.name}{size}" for f in kernel.forecasts), f"uint8_t choice{size}"]
-    head = f"int {prefix}_plan(int32_t start, int32_t finish, uint16_t first,"
+    arrays = [*(f"const int32_t {name}{size}" for name in forecasts), f"uint8_t choice{size}"]
+    level = (
+        "int32_t {}" if len(kernel.levels) == 1 else f"const int32_t {{}}[{prefix.upper()}_LEVELS]"
+    )
+    head = f"int {prefix}_plan({level.format('start')}, {level.format('finish')}, uint16_t first,"
     return f"{head}\n    {', '.join(arrays)})"
 
 
 def _interface(kernel: Design, prefix: str) -> Iterator[str]:
-    macro, sign = prefix.upper(), kernel.recurrence.sign
+    macro = prefix.upper()
     steps, options = kernel.recurrence.allowed.shape
     yield "#include <stdint.h>\n"
-    yield f"#define {macro}_STEPS {steps}\n#define {macro}_OPTIONS {options}\n"
+    yield f"#define {macro}_STEPS {steps}\n#define {macro}_OPTIONS {options}"
+    yield f"#define {macro}_LEVELS {len(kernel.levels)}\n"
     yield "/* The arguments as they are in the model. */"
-    yield f"#define {macro}_START ({sign * kernel.start}L)"
-    yield f"#define {macro}_FINISH ({sign * kernel.finish}L)"
+    for name in ("start", "finish"):
+        values = ", ".join(f"{own.level.sign * getattr(own, name)}L" for own in kernel.levels)
+        value = f"({values})" if len(kernel.levels) == 1 else f"{{{values}}}"
+        yield f"#define {macro}_{name.upper()} {value}"
     for forecast in kernel.forecasts:
         lines = textwrap.wrap(_braces(forecast.values), 92)
         yield f"#define {macro}_FORECAST_{forecast.name.upper()} \\\n    " + " \\\n    ".join(lines)
-    yield f"\n{_signature(kernel, prefix)};\n\n#ifndef IOTPLAN_INTERFACE\n"
+    signature = _signature(kernel, prefix, [forecast.name for forecast in kernel.forecasts])
+    yield f"\n{signature};\n\n#ifndef IOTPLAN_INTERFACE\n"
 
 
 def _body(kernel: Design, prefix: str) -> Iterator[str]:
     own, codes, macro = kernel.planner, kernel.codes, prefix.upper()
-    options = own.allowed.shape[1]
+    levels, options = kernel.levels, own.allowed.shape[1]
     macros = {
         "STEPS": f"{macro}_STEPS",
         "OPTIONS": f"{macro}_OPTIONS",
-        "SIGN": f"({kernel.recurrence.sign})",
+        "LEVELS": f"{macro}_LEVELS",
+        "GIVEN(levels, s)": "(levels)" if len(levels) == 1 else "(levels)[s]",
+        "SIGN(s)": _by_level(each.level.sign for each in levels),
+        "FINISH(s)": _by_level(f"{each.level.sign * each.finish}L" for each in levels),
+        "WEIGHT(s)": "(uint16_t)" + _by_level(f"{weight}u" for weight in own.weights),
+        "MENDING_PASSES": planner.MENDING_PASSES,
         "WIDTH": own.width,
         "TRAIL_BYTES": own.width if options > 16 else (own.width + 1) // 2,
         "RATE_PASSES": planner.RATE_PASSES,
@@ -187,17 +211,18 @@ def _body(kernel: Design, prefix: str) -> Iterator[str]:
         "FIRST_RATE": f"{own.first_rate}L",
         "NEXT_RATE(rate)": "(scaled(rate, {}L, {}u) + 1)".format(*own.rate_growth),
         "LAST_RATE": f"{own.last_rate}L",
-        "CAP(t)": f"({codes['cap'].text})",
-        "FLOOR(t)": f"({codes['floor'].text})",
+        "CAP(s, t)": _by_level(each.cap.text for each in levels),
+        "FLOOR(s, t)": _by_level(each.floor.text for each in levels),
+        "LOSS(s, t)": _by_level(each.loss.text for each in levels),
         "GAIN(t, k)": f"({codes['gain'].text})",
-        "RUNG(t, k)": f"({codes['rung'].text})",
+        "CELLS(t, k)": f"({codes['cells'].text})",
     }
     yield "".join(f"#define {name} {value}\n" for name, value in macros.items())
     for name, array in kernel.tables.arrays.items():
         kind, sizes = f"int{8 * kernel.tables.bytes_each(array)}_t", map("[{}]".format, array.shape)
         text = f"static const {kind} {name}{''.join(sizes)} = {_braces(array)};"
         yield textwrap.fill(text, 100, subsequent_indent="    ", break_on_hyphens=False)
-    names = [forecast.name for forecast in kernel.forecasts]
+    names = [forecast.variable for forecast in kernel.forecasts]
     checks = "".join(
         f"    for (uint16_t t = first; t < STEPS; t++) if (outside({name}[t])) return -1;\n"
         for name in names
@@ -205,24 +230,31 @@ def _body(kernel: Design, prefix: str) -> Iterator[str]:
     fills = {
         "FORECASTS": "".join(f", const int32_t *{name}" for name in names),
         "PASS": "".join(f", {name}" for name in names),
-        "SIGNATURE": _signature(kernel, prefix),
-        "PREFIX": macro,
+        "SIGNATURE": _signature(kernel, prefix, names),
         "CHANGES": _changes(kernel),
         "CHECKS": checks,
     }
     yield ""
     yield _HELPERS
-    yield re.sub(r"@(\w+)@", lambda match: fills[match[1]], planner.TEXT)
+    template = files("iotplan.compiler.dp.embedded").joinpath("planner.c").read_text("utf-8")
+    yield re.sub(r"@(\w+)@", lambda match: fills[match[1]], template)
     yield "#endif\n"
 
 
+def _by_level(values: Iterable[object]) -> str:
+    """C that gives the value for the level `s`."""
+    *others, last = values
+    return f"({''.join(f'(s) == {at} ? {value} : ' for at, value in enumerate(others))}{last})"
+
+
 def _changes(kernel: Design) -> str:
-    change, allowed = kernel.codes["change"].text, kernel.codes["allowed"].text
-    value = change if allowed == "1L" else f"!{allowed} ? NONE : {change}"
+    values, allowed = [own.change.text for own in kernel.levels], kernel.codes["allowed"].text
+    values[0] = values[0] if allowed == "1L" else f"!{allowed} ? NONE : {values[0]}"
     lines = [f"const int32_t {name} = {call};" for call, name in kernel.hoisted.items()]
-    lines += [] if "[t]" in "".join([value, *lines]) else ["(void)t;"]
-    lines += ["for (uint8_t k = 0; k < OPTIONS; k++) {", f"    change[k] = {value};", "}"]
-    return "\n".join(f"    {line}" for line in lines)
+    lines += [] if "[t]" in "".join([*values, *lines]) else ["(void)t;"]
+    lines += ["for (uint8_t k = 0; k < OPTIONS; k++) {"]
+    lines += [f"    change[k][{at}] = {value};" for at, value in enumerate(values)]
+    return "\n".join(f"    {line}" for line in [*lines, "}"])
 
 
 def _braces(array: Ints) -> str:

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from iotplan.compiler.dp.embedded.recurrence import Recurrence
+from iotplan.compiler.dp.embedded.recurrence import Level, Recurrence
 from iotplan.compiler.ir.nodes import Apply, Const, Ints, Node, walk
 from iotplan.dsl.errors import Refusal
 
@@ -43,6 +43,11 @@ class Forecast:
     unit: str
     values: Ints
 
+    @property
+    def variable(self) -> str:
+        """Its name in the kernel's code, which none of the kernel's own can clash with."""
+        return f"given_{self.name}"
+
 
 @dataclass
 class Tables:
@@ -59,7 +64,8 @@ class Tables:
             return Code(f"{values.item()}L", values, largest)
         array = values.squeeze()
         same = (known for known, other in self.arrays.items() if np.array_equal(array, other))
-        name = next(same, name or f"term_{len(self.arrays) + 1}")
+        fresh = name if name and name not in self.arrays else f"term_{len(self.arrays) + 1}"
+        name = next(same, fresh)
         self.arrays[name] = array
         return Code(name + "[t]" * int(by_step) + "[k]" * int(by_option), values, largest)
 
@@ -84,7 +90,7 @@ def split_factor(factor: float) -> tuple[int, int]:
     return divmod(math.floor(factor * 65536 * (1 + 1e-13)), 65536)
 
 
-def scaled(values: Any, whole: int, fraction: int) -> Any:
+def scaled(values: Any, whole: int, fraction: Any) -> Any:
     """As the C function of this name: at most `values` times the factor that was split."""
     size = np.abs(values)
     product = size * whole + (size >> 16) * fraction + ((size & 0xFFFF) * fraction >> 16)
@@ -112,12 +118,12 @@ class FixedPoint:
         self.hoisted: dict[str, str] = {}
         """What is the same for all options of a step, with the name of its C variable."""
 
-    def change(self, tick: float) -> Code:
+    def change(self, level: Level, tick: float) -> Code:
         total = Code("0L", np.zeros((1, 1), dtype=np.int64), 0)
-        for sign, term in self._recurrence.terms:
+        for sign, term in level.terms:
             total = _add(total, self.lower(term, sign / tick))
         if total.largest > CEILING:
-            raise self._too_large(self._recurrence.level)
+            raise self._too_large(level.node)
         return total
 
     def lower(self, node: Node, factor: float) -> Code:
@@ -135,7 +141,7 @@ class FixedPoint:
         return code
 
     def _argument(self, forecast: Forecast, factor: float) -> Code:
-        text, values = f"{forecast.name}[t]", forecast.values[:, np.newaxis]
+        text, values = f"{forecast.variable}[t]", forecast.values[:, np.newaxis]
         if factor < 0:
             text, values = f"-{text}", -values
         ratio = abs(factor) * forecast.tick

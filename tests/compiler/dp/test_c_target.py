@@ -9,7 +9,8 @@ from c_kernels import macro, on_avr, on_host
 from dp_models import ground, storage
 
 import iotplan
-from iotplan.compiler.dp.embedded import fixed_point
+from iotplan.compiler.dp.chain import Chain
+from iotplan.compiler.dp.embedded import fixed_point, planner
 from iotplan.compiler.targets import c
 from iotplan.runtime.core.check import check
 
@@ -87,6 +88,9 @@ def test_the_kernel_is_near_the_exact_answer_and_as_reported(params, tmp_path):
         level("sun / 3 - abs(k - load)", more="constraint cool: k <= index"),
         level("(load + k - sun)", limit="level <= 6", clamp="max(0"),
         *(storage(seed, 30) for seed in (1, 2, 5)),
+        storage(1, 30, retention=0.99),
+        level("sun - k - previous(level, 4) * load / 2"),
+        level("(load + k - sun) - previous(level, 4) / 3", limit="level <= 4", clamp="max(0"),
     ],
 )
 def test_other_chains_stay_on_the_safe_side(text, tmp_path):
@@ -129,6 +133,94 @@ def test_96_slots_of_7_tasks_fit_an_atmega328p(params, tmp_path):
     assert not re.search(r"malloc|sf3|__fp_", symbols.stdout)
 
 
+def node(more, shared=""):
+    """A day of 96 slots with a battery that leaks."""
+    return f"""use solar
+    deployment node {{
+      table slots for t in 1..96 {{
+        var task: solar.versions
+        var flag: bool
+        let sun = max(0, 6 * sin((t - 24) * pi / 48))
+        let load = task.tmote / 4 mA
+        {more}
+        constraint alive: charge >= 6
+      }}
+      constraint neutral: last(s.charge for s in slots) >= 30
+      {shared}
+      maximize mean(s.task.quality for s in slots)
+    }}"""
+
+
+BATTERY = "let charge = min(90, 0.999 * previous(charge, 30) + {})"
+NODES = {
+    "leak": node(BATTERY.format("sun - load")).replace("var flag: bool", ""),
+    "budget": node(
+        BATTERY.format("sun - load"), "constraint data: sum(s.task.index^2 for s in slots) <= 1100"
+    ).replace("var flag: bool", ""),
+    "capacitor": node(
+        BATTERY.format("0.7 * sun - load * (not flag)")
+        + "\nlet quick = min(8, 0.98 * previous(quick, 2) + 0.3 * sun - load * flag)"
+        + "\nconstraint up: quick >= 0"
+    ),
+    "queue": node(
+        BATTERY.format("sun - load - 1.5 * flag")
+        + "\nlet queue = max(0, previous(queue, 0) + task.index - 12 * flag)"
+        + "\nconstraint room: queue <= 40"
+    ),
+}
+
+
+def judge_options(problem, choice):
+    verdict = check(problem, Chain(problem).point(np.array(choice)))
+    assert not verdict.violations
+    return verdict.objectives[0]
+
+
+@needs_gcc
+@pytest.mark.parametrize("name", NODES)
+def test_several_stores_that_leak_stay_within_their_limits(name, tmp_path):
+    problem = ground(NODES[name])
+    source, report = write(problem, ram=2400)
+    status, choice = on_host(source, tmp_path)()
+    assert status == 1
+    assert judge_options(problem, choice) == pytest.approx(reported(report))
+    bound = float(re.search(r"(?:optimum|bound) is (\S+)", report)[1])
+    assert 0.98 * bound <= reported(report) <= bound
+
+
+@needs_gcc
+def test_a_node_plans_again_from_each_of_its_levels(tmp_path):
+    source, _ = write(ground(NODES["budget"]))
+    plan, sun = on_host(source, tmp_path), macro(source, "FORECAST_SUN")
+    (start, _), (finish, budget) = macro(source, "START"), macro(source, "FINISH")
+    status, choice = plan(start, finish, budget * 9 // 10, budget, 48, *sun)
+    assert status == 1
+    assert 100 <= sum((np.array(choice[48:]) + 1) ** 2) <= 110
+    assert plan(start, finish, budget, budget, 48, *sun)[0] == 0
+    for extreme in (fixed_point.LIMIT, -fixed_point.LIMIT):
+        given = [extreme, -extreme, -extreme, extreme, 0, *[extreme] * 96]
+        assert plan(*given)[0] == (extreme > 0)
+
+
+@needs_avr
+@pytest.mark.parametrize("name", ["leak", "budget"])
+def test_they_fit_an_atmega328p_too(name, tmp_path):
+    problem = ground(NODES[name])
+    source, report = write(problem, ram=2000)
+    chip = on_avr(source, tmp_path)
+    assert chip.ram <= int(re.search(r"RAM: ([\d,]+)", report)[1].replace(",", "")) <= 2000
+    assert judge_options(problem, chip.choice) == pytest.approx(reported(report))
+
+
+def test_a_loss_never_rounds_up():
+    rng = np.random.default_rng(0)
+    levels = np.sort(rng.integers(-(2**28), 2**28, 1000))
+    for retention in (1.0, 0.9999, 0.7, 0.001):
+        left = planner.kept(levels, int(np.ceil((1 - retention) * 2**planner.LOSS_BITS)))
+        assert (np.diff(left) >= 0).all()
+        assert ((retention * levels - left >= -1e-6) & (retention * levels - left < 2)).all()
+
+
 def test_scaling_never_rounds_up():
     rng = np.random.default_rng(0)
     values = rng.integers(-fixed_point.LIMIT, fixed_point.LIMIT, 1000)
@@ -146,6 +238,13 @@ def test_arguments_are_found_or_named():
         write(problem, arguments=["sunn"])
 
 
+@needs_gcc
+def test_an_argument_may_share_its_name_with_a_variable_of_the_kernel(tmp_path):
+    source, _ = write(ground(level("sun - k - load").replace("sun", "held").replace("load", "s")))
+    assert re.findall(r"_FORECAST_(\w+)", source) == ["HELD", "S"]
+    assert on_host(source, tmp_path)()[0] == 1
+
+
 def test_too_little_ram_says_how_much_is_needed():
     problem = iotplan.load(MADRID).ground()._problem
     with pytest.raises(iotplan.Error, match="at least") as refusal:
@@ -157,8 +256,11 @@ def test_too_little_ram_says_how_much_is_needed():
 @pytest.mark.parametrize(
     ("text", "words", "line"),
     [
-        (level("sun - k * previous(level, 1) / 9"), "more than one value", 5),
+        (level("sun - k * previous(level, 1) / 9"), "does more to the level", 5),
         (level("sun - k", limit="0 <= level <= 8"), "same side", 6),
+        (level("sun - k + previous(level, 4) / 9"), "share of this level", 5),
+        (level("sun - k - previous(level, 3) / 9"), "not the same level", 5),
+        (level("sun - previous(k, 0)"), "not one chain", 5),
     ],
 )
 def test_other_shapes_are_refused_at_their_line(text, words, line):

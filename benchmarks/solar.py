@@ -29,7 +29,9 @@ deployment node extends solar.schedule {{
     param quality = v.quality
     param current = v.{board}
   }}
+  {more}
 }}"""
+LEAK = "table slots {{ let charge: mAh = min(capacity, {} * previous(charge, start) + _net) }}"
 # The paper scales its panel by 7, 2 and 1/10 for the three boards.
 AREAS = {"raspberry_pi": "0.1176 m^2", "arduino": "0.0336 m^2", "tmote": "0.00168 m^2"}
 MADRID = ROOT / "examples" / "solar_madrid" / "solar_madrid.iot"
@@ -39,8 +41,13 @@ SLOT_COUNTS = (24, 48, 72, 96, 120, 144, 240, 288)
 CPSAT_SECONDS, REPEATS = 10, 30
 
 
-def node(board: str) -> iotplan.Model:
-    return iotplan.loads(NODE.format(board=board, area=AREAS[board]))
+def node_text(board: str, retention: float = 1.0) -> str:
+    leak = LEAK.format(retention) if retention < 1 else ""
+    return NODE.format(board=board, area=AREAS[board], more=leak)
+
+
+def node(board: str, retention: float = 1.0) -> iotplan.Model:
+    return iotplan.loads(node_text(board, retention))
 
 
 def madrid(month: int) -> dict[str, Any]:
@@ -86,12 +93,16 @@ def whole_mah_table(
     return best[0][START] / slots if best[0][START] >= 0 else None
 
 
-def plain_labels(harvest: list[float], costs: list[float], qualities: list[float]) -> float:
+def plain_labels(
+    harvest: list[float], costs: list[float], qualities: list[float], retention: float
+) -> float:
     """Every undominated pair of quality and charge, with no bounds and no plan kept."""
     value, charge = np.zeros(1), np.array([float(START)])
     for income in harvest:
         value = np.add.outer(qualities, value).ravel()
-        charge = np.minimum(CAPACITY, np.add.outer(income - np.array(costs), charge)).ravel()
+        charge = np.minimum(
+            CAPACITY, np.add.outer(income - np.array(costs), retention * charge)
+        ).ravel()
         order = np.lexsort((-value, -charge))
         order = order[charge[order] >= RESERVE - 1e-9]
         ranked = value[order]
@@ -142,25 +153,37 @@ def one_day() -> str:
     )
 
 
-def one_year(folder: Path) -> str:
+def year_row(folder: Path, retention: float) -> list[str]:
     model = folder / "year.iot"
-    model.write_text(NODE.format(board="tmote", area=AREAS["tmote"]))
+    model.write_text(node_text("tmote", retention))
     _, megabytes = run_process([IOTPLAN, "solve", model, "--data", f"weather={YEAR}", "--json"])
-    seconds, plan = processor_time(lambda: node("tmote").solve(data={"weather": YEAR}, gap=0), 3)
-    grounded = [node("tmote").ground(data={"weather": YEAR})._problem for _ in range(3)]
+    tmote = node("tmote", retention)
+    seconds, plan = processor_time(lambda: tmote.solve(data={"weather": YEAR}, gap=0), 3)
+    grounded = [tmote.ground(data={"weather": YEAR})._problem for _ in range(3)]
     solving, _ = processor_time(lambda: solve(grounded.pop(), "dp", Settings(np.inf, gap=0)), 3)
     year = numbers(plan, 1)
-    plain, quality = processor_time(lambda: plain_labels(*year), 3)
-    row = [
+    plain, quality = processor_time(lambda: plain_labels(*year, retention))
+    return [
+        f"{1 - retention:.2%}" if retention < 1 else "none",
         f"{solving:.2f} s ({seconds:.2f} s), {plan.status}",
         f"{plain:.1f} s: {plain / solving:.0f}x ({plain / seconds:.0f}x)",
         f"{plan.objective:.6f}",
         f"{quality:.6f}",
         f"{megabytes:.0f} MB",
     ]
-    headings = ["dp", "undominated labels in NumPy", "quality: dp", "NumPy"]
+
+
+def one_year(folder: Path) -> str:
+    rows = [year_row(folder, retention) for retention in (1.0, 0.9999)]
+    headings = [
+        "self-discharge in an hour",
+        "dp",
+        "undominated labels in NumPy",
+        "quality: dp",
+        "NumPy",
+    ]
     return "A Tmote through 8,760 hours in Greensboro (TMY3), timed likewise:\n\n" + table(
-        [*headings, "peak memory of `iotplan solve`"], [row]
+        [*headings, "peak memory of `iotplan solve`"], rows
     )
 
 

@@ -1,7 +1,14 @@
 """Dynamic programming: from the IR to a chain of stages, and the kernels that search it.
 
-`chain` holds the structure, from `terms`, `orders`, `timeline` and `states`. `program` holds each
-stage as scalar code, from `lowering`, `forgiveness` and `source`, and what `monotone` and `stores`
-prove about it. `closing` searches a part with `labels`, or `ladder` and `bundles`, under the bounds
-of `relaxation` and `cells`. `embedded` is the planner that `--to c` writes.
+docs/dp.md explains the method and its words. The modules, in the order in which they work:
+
+    chain       The structure: `goal` takes the model apart, `orders` and `timeline` put the
+                decisions into stages, and `states` finds what must be remembered between them.
+    program     Each stage as scalar code (`lowering`, `expr`, `tolerances`, `source`), and what can
+                be proven about it (`monotone`, `clamps`, `stores`).
+    refinement  The search, in passes. One pass is `labels`, or for a single store `by_gain` and
+                `equal_stages`. Its bounds come from `relaxation` (with `prices` and
+                `joint_prices`) and from `cells`.
+
+`suitability` tells `auto` whether to use it, and `embedded` is the planner that `--to c` writes.
 """

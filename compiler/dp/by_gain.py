@@ -1,8 +1,10 @@
-"""The search of one exact store whose gains are whole multiples of a unit.
+"""Dynamic programming by profit, for one exact store whose gains are whole multiples of a unit.
 
-Of the labels with one value, only that with the highest level matters. So the labels of a stage are
-an array of levels, indexed by value, and an option shifts the whole array: there is nothing to
-sort. Levels stay real numbers.
+This is the knapsack recursion that is indexed by profit and not by weight. It applies if the store
+is all the state, and more of its level is never worse. Of the labels that have gained the same,
+only the one with the highest level then matters. So the labels of a stage, its *front*, are one
+array of levels indexed by gain, and an option shifts the whole array: there is nothing to sort.
+Levels stay real numbers, so the result is exact.
 """
 
 from __future__ import annotations
@@ -18,7 +20,7 @@ from iotplan.compiler.dp.relaxation import Relaxation
 from iotplan.compiler.dp.stores import Store
 from iotplan.compiler.ir.nodes import Floats, Ints, Mask
 
-_MOST_RUNGS = 20_000
+_MOST_MULTIPLES = 20_000
 """Between the options of one stage."""
 _WIDEST = 100_000
 _MOST_KEPT = 30_000_000
@@ -28,11 +30,11 @@ _BLOCK = 16 * _TRIM_EVERY
 
 @dataclass(eq=False)
 class Lattice:
-    """gain[stage, option] = base[stage] + unit * rungs[stage, option], where the best rung is 0."""
+    """gain[stage, option] = base[stage] + unit * multiples[stage, option]. The best has 0."""
 
     unit: float
     base: Floats
-    rungs: Ints
+    multiples: Ints
 
     def at_most(self, value: float) -> float:
         """The highest value of a plan that is not above this."""
@@ -50,26 +52,26 @@ def find_lattice(gain: Floats, allowed: Mask) -> Lattice | None:
         return None
     noise = 1e-14 * (drops + np.abs(base)[:, np.newaxis])
     while True:
-        rungs = np.rint(drops / unit)
-        errors = np.abs(drops - rungs * unit)
+        multiples = np.rint(drops / unit)
+        errors = np.abs(drops - multiples * unit)
         if not (rest := float(errors.max(where=errors > noise, initial=0.0))):
-            return Lattice(unit, base, -rungs.astype(np.int64))
+            return Lattice(unit, base, -multiples.astype(np.int64))
         # Euclid's algorithm. Dividing the largest drop keeps its errors from growing.
         coarse = unit
         while rest > 1e-9 * top:
             unit, rest = rest, abs(unit - rest * round(unit / rest))
-        if unit == coarse or top / unit > _MOST_RUNGS:
+        if unit == coarse or top / unit > _MOST_MULTIPLES:
             return None
         unit = top / round(top / unit)
 
 
-class _Row(NamedTuple):
+class _Front(NamedTuple):
     first: int
-    """The rung of the first level."""
+    """The gain that belongs to the first level, as a multiple of the unit."""
     levels: Floats
 
 
-class Ladder:
+class GainTable:
     """One search, among the plans of at least the value `floor`."""
 
     def __init__(
@@ -77,9 +79,9 @@ class Ladder:
     ) -> None:
         self._lattice = lattice
         stages, options = np.nonzero(allowed)
-        rungs, change = lattice.rungs[stages, options], store.change[stages, options]
-        order = np.lexsort((-change, rungs, stages))
-        moves = list(zip(*(x[order].tolist() for x in (rungs, change, options)), strict=True))
+        multiples, change = lattice.multiples[stages, options], store.change[stages, options]
+        order = np.lexsort((-change, multiples, stages))
+        moves = list(zip(*(x[order].tolist() for x in (multiples, change, options)), strict=True))
         cuts = np.searchsorted(stages, np.arange(len(allowed) + 1))
         self._moves = [moves[a:b] for a, b in zip(cuts.tolist(), cuts[1:].tolist(), strict=False)]
         extremes = (pick.reduceat(change, cuts[:-1]) for pick in (np.minimum, np.maximum))
@@ -91,41 +93,41 @@ class Ladder:
         self._prices = relaxation.prices[0] / lattice.unit
         self._sought = (floor - relaxation.rest - lattice.base.cumsum()) / lattice.unit
 
-    def climb(self, stop: Callable[[], bool]) -> Outcome | None:
-        """None if the rows grow too wide. Those that do not fit in memory are made twice."""
-        blocks: list[tuple[int, list[_Row]]] = []
-        row, stored = _Row(0, np.zeros(1)), 0
+    def search(self, stop: Callable[[], bool]) -> Outcome | None:
+        """None if the fronts grow too wide. Those that do not fit in memory are made twice."""
+        blocks: list[tuple[int, list[_Front]]] = []
+        front, stored = _Front(0, np.zeros(1)), 0
         for start in range(0, len(self._moves), _BLOCK):
             if stop():
                 return Outcome(None, dropped=np.inf)
-            rows = self._block(start, row)
-            row = rows[-1]
-            if not len(row.levels):
+            fronts = self._block(start, front)
+            front = fronts[-1]
+            if not len(front.levels):
                 return Outcome(None)
-            if len(row.levels) > _WIDEST:
+            if len(front.levels) > _WIDEST:
                 return None
-            stored += sum(len(own.levels) for own in rows)
-            blocks.append((start, rows if stored <= _MOST_KEPT else rows[:1]))
-        rung = row.first + len(row.levels) - 1
-        value = float(self._lattice.base.sum()) + rung * self._lattice.unit
+            stored += sum(len(own.levels) for own in fronts)
+            blocks.append((start, fronts if stored <= _MOST_KEPT else fronts[:1]))
+        multiple = front.first + len(front.levels) - 1
+        value = float(self._lattice.base.sum()) + multiple * self._lattice.unit
         chosen = []
-        for start, rows in reversed(blocks):
-            rows = rows if len(rows) > 1 else self._block(start, rows[0])
-            for offset in range(len(rows) - 2, -1, -1):
-                first, levels = rows[offset]
+        for start, fronts in reversed(blocks):
+            fronts = fronts if len(fronts) > 1 else self._block(start, fronts[0])
+            for offset in range(len(fronts) - 2, -1, -1):
+                first, levels = fronts[offset]
                 best, way, kept = -np.inf, (0, 0), self._retention[start + offset]
                 for rise, change, option in self._moves[start + offset]:
-                    at = rung - rise - first
+                    at = multiple - rise - first
                     if 0 <= at < len(levels) and (level := kept * levels.item(at) + change) > best:
                         best, way = level, (rise, option)
-                rung -= way[0]
+                multiple -= way[0]
                 chosen.append(way[1])
         return Outcome(chosen[::-1], value)
 
-    def _block(self, start: int, row: _Row) -> list[_Row]:
-        """The row before the block, and those after each of its stages."""
-        rows = [row]
-        first, levels = row
+    def _block(self, start: int, front: _Front) -> list[_Front]:
+        """The front before the block, and those after each of its stages."""
+        fronts = [front]
+        first, levels = front
         lowest, highest = -np.inf, np.inf
         final = len(self._moves) - 1
         for stage in range(start, min(start + _BLOCK, final + 1)):
@@ -153,10 +155,10 @@ class Ladder:
                 lowest = floor
             if stage % _TRIM_EVERY == _TRIM_EVERY - 1 or stage == final or size > _WIDEST:
                 first, levels, lowest, highest = self._trim(stage, first, levels)
-            rows.append(_Row(first, levels))
+            fronts.append(_Front(first, levels))
             if not 0 < len(levels) <= _WIDEST:
                 break
-        return rows
+        return fronts
 
     def _trim(self, stage: int, first: int, levels: Floats) -> tuple[int, Floats, float, float]:
         """Keep the labels that are undominated and promising; also give the range of the levels."""

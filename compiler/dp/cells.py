@@ -4,7 +4,7 @@ The states after each stage are covered by a grid: a whole column with few value
 each, and the widest of the others is cut evenly. Intervals carry a cell and an option to a box of
 next states. With `best[t][cell]` the most, over the options that may be allowed, of the greatest
 gain combined with the greatest `best[t + 1]` in the box, no state in the cell can do better. The
-grid only bounds and guides the labels; they themselves are never rounded.
+grid only bounds and ranks the labels; they themselves are never rounded.
 """
 
 from __future__ import annotations

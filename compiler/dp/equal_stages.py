@@ -1,10 +1,13 @@
-"""A short cut on the ladder for stages that offer the same trades, as the slots of a day do.
+"""A quicker exact search for a store whose stages offer the same trades, as the slots of a day do.
 
-Leave out every limit of the store but its last floor. Then only the number of times that each
-option is taken matters, not when. Among n alike stages with k options, some option is taken ceil(n
-/ k) times or more, so that many can be decided as one, and so on for the rest: about k ln n bundles
-stand for them all. If their best plan, spread evenly, keeps the limits that were left out, it is
-the best.
+Relax the problem by leaving out every limit of the store but its last floor. Then it matters only
+how often each option is taken, and not when, as in a bounded knapsack. Among n equal stages with k
+options, some option is taken at least ceil(n / k) times, so that many stages can be decided as one
+batch, and so on for the rest. About k ln n batches thus stand for all the stages.
+
+The best plan of the batches is spread evenly over time. If it keeps the limits that were left out,
+it is optimal, being the optimum of a relaxation. If not, the caller searches in the usual way. The
+store must not leak, for then it does matter when an option is taken.
 """
 
 from __future__ import annotations
@@ -14,7 +17,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from iotplan.compiler.dp.by_gain import Ladder, Lattice
+from iotplan.compiler.dp.by_gain import GainTable, Lattice
 from iotplan.compiler.dp.labels import Outcome
 from iotplan.compiler.dp.relaxation import Relaxation
 from iotplan.compiler.dp.stores import NOISE, Store
@@ -24,22 +27,24 @@ _MOST_KINDS = 8
 _LEAST_SAVING = 3
 
 
-def climb_in_bundles(
+def search_equal_stages(
     store: Store, lattice: Lattice, allowed: Mask, stop: Callable[[], bool]
 ) -> Outcome | None:
     """The best plan of the allowed options, or None if the short cut does not settle it."""
     stages = np.arange(len(allowed))
     shift = store.change[stages, allowed.argmax(axis=1)]
     trades = np.where(allowed, store.change - shift[:, np.newaxis], 0.0)
-    kinds = _kinds(np.where(allowed, lattice.rungs, 1), trades, NOISE * np.abs(store.change).max())
-    bundles = [(own[0], size) for own in kinds for size in _sizes(len(own), allowed[own[0]].sum())]
-    if not 0 < len(bundles) * _LEAST_SAVING <= len(stages):
+    kinds = _kinds(
+        np.where(allowed, lattice.multiples, 1), trades, NOISE * np.abs(store.change).max()
+    )
+    batches = [(own[0], size) for own in kinds for size in _sizes(len(own), allowed[own[0]].sum())]
+    if not 0 < len(batches) * _LEAST_SAVING <= len(stages):
         return None
-    models, sizes = np.array(bundles).T
+    examples, sizes = np.array(batches).T
     unbounded = np.full(len(sizes), np.inf)
     floor = np.append(-unbounded[1:], store.floor[-1] - shift.sum())
-    change = trades[models] * sizes[:, np.newaxis]
-    found = Ladder(
+    change = trades[examples] * sizes[:, np.newaxis]
+    found = GainTable(
         replace(
             store,
             stages=slice(None),
@@ -50,17 +55,19 @@ def climb_in_bundles(
             retention=np.ones(len(sizes)),
         ),
         replace(
-            lattice, base=np.zeros(len(sizes)), rungs=lattice.rungs[models] * sizes[:, np.newaxis]
+            lattice,
+            base=np.zeros(len(sizes)),
+            multiples=lattice.multiples[examples] * sizes[:, np.newaxis],
         ),
         Relaxation(np.inf, change, unbounded, [np.zeros(len(sizes))]),
-        allowed[models],
+        allowed[examples],
         -np.inf,
-    ).climb(stop)
+    ).search(stop)
     if found is None or found.options is None:
         return found
     options = np.empty_like(stages)
     for own in kinds:
-        taken = models == own[0]
+        taken = examples == own[0]
         options[own] = _spread(
             np.bincount(np.array(found.options)[taken], sizes[taken]).astype(int)
         )
@@ -70,12 +77,14 @@ def climb_in_bundles(
     return Outcome(options.tolist(), value) if (levels >= store.floor).all() else None
 
 
-def _kinds(rungs: Ints, trades: Floats, noise: float) -> list[Ints]:
+def _kinds(multiples: Ints, trades: Floats, noise: float) -> list[Ints]:
     """The stages of each kind; none if there are too many kinds."""
     kinds: list[Ints] = []
-    left = np.arange(len(rungs))
+    left = np.arange(len(multiples))
     while len(left) and len(kinds) < _MOST_KINDS:
-        same = (rungs[left] == rungs[left[0]]) & (np.abs(trades[left] - trades[left[0]]) <= noise)
+        same = (multiples[left] == multiples[left[0]]) & (
+            np.abs(trades[left] - trades[left[0]]) <= noise
+        )
         alike = same.all(axis=1)
         kinds.append(left[alike])
         left = left[~alike]

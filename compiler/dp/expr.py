@@ -41,7 +41,7 @@ class Operation:
     op: str
     args: tuple[Expr, ...]
     share: float = 0.0
-    """What it forgives; see `forgiveness`."""
+    """Its relative tolerance, which `tolerances` makes explicit."""
     function: Callable[..., Any] | Floats | None = None
     """Of `call`; or of `pick`, the array in which its argument is a position."""
 

@@ -1,4 +1,9 @@
-"""The label search. It needs NumPy alone, because `--to python` writes it into the kernel."""
+"""The label-setting search, as for a shortest path with resource constraints.
+
+A label is a state that some choices reach, with the value gained on the way. Each stage extends all
+labels by all of its options at once, and drops those that break a limit, cannot reach the value
+sought, or are dominated. This file needs NumPy alone, since `--to python` copies it into a kernel.
+"""
 
 from __future__ import annotations
 

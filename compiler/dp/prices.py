@@ -1,10 +1,12 @@
 """The price of a store's level in each stage: the dual solution of its linear relaxation.
 
-Let each stage mix its options. Between two stages at which the level touches a limit, one price
-holds, and each stage takes the option with the most gain + price * change. So: find the one price
-at which a stretch ends on its target; if the levels then leave their window, pin the worst stage to
-its limit and treat both sides alike. Any prices give a true bound, so nothing here needs to be
-exact.
+In the relaxation, each stage may mix its options. Between two stages at which the level touches a
+limit one price holds, and each stage takes the option with the most gain + price * change. The
+method divides and conquers. It finds the one price at which a stretch of stages ends on its target.
+If the levels on the way then leave their window, it pins the stage that is farthest out to its
+limit, and treats the stretches before and after it alike.
+
+Any prices give a true bound, so nothing here needs to be exact.
 """
 
 from __future__ import annotations

@@ -16,9 +16,9 @@ from iotplan.compiler.dp.labels import Step
 from iotplan.compiler.dp.lowering import lower
 from iotplan.compiler.dp.monotone import directions
 from iotplan.compiler.dp.relaxation import Relaxation
-from iotplan.compiler.dp.stores import Ledger, Store
+from iotplan.compiler.dp.stores import Store, StoreFinder
 from iotplan.compiler.dp.timeline import MOST_CELLS
-from iotplan.compiler.dp.tolerances import forgive
+from iotplan.compiler.dp.tolerances import with_explicit_tolerances
 from iotplan.compiler.ir.nodes import Floats, Ints, Mask
 
 
@@ -43,11 +43,11 @@ class Part:
 
 
 class Program:
-    """`forgiveness` explains `generous`."""
+    """`tolerances` explains `generous`."""
 
     def __init__(self, chain: Chain, generous: bool) -> None:
         self.chain = chain
-        self.groups = forgive(lower(chain), generous)
+        self.groups = with_explicit_tolerances(lower(chain), generous)
         size, width = chain.timeline.size, int(chain.timeline.counts.max())
         self.gain = np.zeros((size, width))
         self.allowed = np.zeros((size, width), dtype=bool)
@@ -64,13 +64,13 @@ class Program:
         self._live = np.array([c.holds >= 0 for c in columns], dtype=bool).reshape(-1, size)
         affordable = max(1, min(8, MOST_CELLS // self.gain.size))
         longest = np.argsort(-self._live.sum(axis=1), kind="stable")[:affordable].tolist()
-        self._ledgers = [Ledger(c, self._live[c], self.groups, width) for c in longest]
-        for ledger in self._ledgers:
-            self.allowed &= ledger.possible
+        self._finders = [StoreFinder(c, self._live[c], self.groups, width) for c in longest]
+        for finder in self._finders:
+            self.allowed &= finder.possible
         self._ends = np.flatnonzero(~self._live.any(axis=0)) + 1
 
     @cached_property
-    def loners(self) -> Ints:
+    def isolated(self) -> Ints:
         """The stages that are tied to no other."""
         return np.asarray(self._ends[np.diff(self._ends, prepend=0) == 1] - 1)
 
@@ -141,8 +141,8 @@ class Program:
 
     def _part(self, stages: slice) -> Part:
         allowed = self.allowed[stages]
-        ledgers = self._ledgers if allowed.any(axis=1).all() else []
-        stores = [store for ledger in ledgers if (store := ledger.store(stages))]
+        finders = self._finders if allowed.any(axis=1).all() else []
+        stores = [store for finder in finders if (store := finder.store(stages))]
         columns = np.flatnonzero(self._live[:, stages].any(axis=1)).tolist()
         plain = bool(self._plain[stages].all())
         return Part(stages, self.gain[stages], allowed, stores, plain, columns)

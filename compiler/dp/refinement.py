@@ -1,10 +1,14 @@
-"""Closing the gap of one part, pass by pass.
+"""Closing the gap between the best plan and the bound of one part, in passes of growing effort.
 
-A pass looks only for plans whose value reaches a floor, and keeps only so many labels. It proves
-that no plan beats the best of: the plan it found, the floor, and the labels that it had no room
-for. The floor starts just under the bound of the relaxation, where few options and labels survive,
-and sinks; the room starts small, to have a plan early, and grows. Where prices
-say too little about the state, a table over cells guides the labels, and is refined as they grow.
+A pass is a beam search with a target. It looks only for plans whose value reaches a *floor*, and
+keeps only so many labels in each stage. It thereby proves that no plan is better than the greatest
+of three numbers: the plan that it found, the floor, and the bound of any label that it had no room
+for.
+
+The floor starts just under the bound of the relaxation, where few options and labels survive, and
+sinks from pass to pass. The beam starts narrow, to have a plan early, and widens. A *dive* is a
+pass with no floor, made only to find a first plan. Where the prices of the stores say too little
+about the state, the bounds of `cells` rank the labels, and its grid is refined as the beam widens.
 """
 
 from __future__ import annotations
@@ -14,9 +18,9 @@ from functools import cached_property
 
 import numpy as np
 
-from iotplan.compiler.dp.by_gain import Ladder, Lattice, find_lattice
+from iotplan.compiler.dp.by_gain import GainTable, Lattice, find_lattice
 from iotplan.compiler.dp.cells import MOST_BOXES, Cells
-from iotplan.compiler.dp.equal_stages import climb_in_bundles
+from iotplan.compiler.dp.equal_stages import search_equal_stages
 from iotplan.compiler.dp.labels import Outcome, sweep
 from iotplan.compiler.dp.program import Part, Program
 from iotplan.compiler.dp.relaxation import (
@@ -37,10 +41,10 @@ _FIRST_CANDIDATES = 4096
 _GROWTH = 12
 _CELLS_AHEAD = 3
 """A cell costs less than a label, so there are more of them."""
-_FEW_RUNGS, _SMALL_PART = 100, 300
+_FEW_MULTIPLES, _SMALL_PART = 100, 300
 
 
-class Closing:
+class Refinement:
     """Values are gains: more is better. `gap` says how near to a value is near enough."""
 
     def __init__(self, program: Program, part: Part, gap: Callable[[float], float]) -> None:
@@ -50,9 +54,9 @@ class Closing:
         self._relaxation = relax(part.gain, part.allowed, part.stores)
         self.options: list[int] | None = None
         self.value = self.bound = -np.inf
-        self.closed = self._relaxation is None
-        self.crowded = False
-        """Whether the labels do not fit."""
+        self.finished = self._relaxation is None
+        self.too_large = False
+        """Whether even the widest beam that fits in memory was too narrow."""
         self.width = 0
         """The labels that the last pass had room for in each stage."""
         self._candidates = _FIRST_CANDIDATES
@@ -65,7 +69,7 @@ class Closing:
         self._wants_cells = self._dive = self._dived = False
         self._may_price_jointly = len(part.stores) > 1 and not self._least
         store = part.only_store
-        self._on_ladder = bool(store and store.spills and self._lattice)
+        self._by_gain = bool(store and store.spills and self._lattice)
         if self._relaxation:
             self.bound = self._attainable(self._relaxation.bound + self._relaxation.noise)
             self._depths += self._first_depths(self._relaxation)
@@ -75,8 +79,8 @@ class Closing:
         if not any(prices.any() for prices in relaxation.prices):
             return [0.0] if self.bound < np.inf else []
         finest = self._lattice.unit if self._lattice else 1e-7 * abs(self.bound)
-        # In a small part, or on a ladder of few rungs, a low floor costs less than another pass.
-        short = self._on_ladder and self._lattice and -self._lattice.rungs.min() < _FEW_RUNGS
+        # In a small part, or in a narrow table by gain, a low floor costs less than another pass.
+        short = self._by_gain and self._lattice and -self._lattice.multiples.min() < _FEW_MULTIPLES
         short = short or self.part.gain.size <= _SMALL_PART
         guess = max(relaxation.rounding, finest)
         return sorted({max(guess * 4.0**n, finest) for n in range(0 if short else -2, 4)})[::-1]
@@ -99,19 +103,19 @@ class Closing:
             self.options, self.value = outcome.options, outcome.value
         unseen = max(self._attainable(floor - noise / 2), self._attainable(outcome.dropped + noise))
         self.bound = min(self.bound, max(self.value, unseen))
-        cramped = outcome.dropped >= max(floor, self._enough()) and outcome.dropped > -np.inf
-        if self.bound <= self._enough() or (floor <= self._enough() and not cramped):
-            self.closed = True
+        truncated = outcome.dropped >= max(floor, self._enough()) and outcome.dropped > -np.inf
+        if self.bound <= self._enough() or (floor <= self._enough() and not truncated):
+            self.finished = True
             if self.options is not None and self.bound <= self.value + self._noise():
                 self.bound = self.value
         elif not stop():
-            self._plan_next(cramped, outcome.options is not None)
+            self._plan_next(truncated, outcome.options is not None)
 
-    def _plan_next(self, cramped: bool, found: bool) -> None:
+    def _plan_next(self, truncated: bool, found: bool) -> None:
         dived, self._dive = self._dive, False
-        if cramped and self._may_price_jointly and self._price_jointly():
+        if truncated and self._may_price_jointly and self._price_jointly():
             return
-        if not cramped:
+        if not truncated:
             self._depths = self._depths[:-1] or self._depths
         elif not self._priced and self._cells is None:
             self._wants_cells = True
@@ -122,7 +126,7 @@ class Closing:
         else:
             if not found and not dived:
                 self._depths = self._depths[:-1] or self._depths
-            self.crowded = self._candidates >= MOST_CANDIDATES or self.width >= self._most_width
+            self.too_large = self._candidates >= MOST_CANDIDATES or self.width >= self._most_width
             self._candidates = min(self._candidates * _GROWTH, MOST_CANDIDATES)
             self._wants_cells = bool(self._cells and self._cells.budget < self._cell_budget)
 
@@ -179,16 +183,16 @@ class Closing:
         limits = windows(part.stores, allowed)
         if limits is None:
             return Outcome(None)
-        if self._on_ladder and self._lattice and relaxation.prices:
+        if self._by_gain and self._lattice and relaxation.prices:
             store, prices = part.stores[0], relaxation.prices[0][:-1]
             # One price throughout means that no limit on the way binds the relaxation.
             even = (prices == prices[0]).all() and not store.leaks
-            outcome = climb_in_bundles(store, self._lattice, allowed, stop) if even else None
+            outcome = search_equal_stages(store, self._lattice, allowed, stop) if even else None
             if outcome is None:
-                outcome = Ladder(store, self._lattice, relaxation, allowed, floor).climb(stop)
+                outcome = GainTable(store, self._lattice, relaxation, allowed, floor).search(stop)
             if outcome:
                 return outcome
-            self._on_ladder = False
+            self._by_gain = False
         options = int(allowed.sum(axis=1).max())
         self.width = min(max(self._candidates // options, 1), self._most_width)
         steps = self._program.steps(part, allowed, limits, relaxation)

@@ -108,7 +108,7 @@ class Store:
         return np.array(levels[::-1])
 
 
-class Ledger:
+class StoreFinder:
     """One column in all stages, from which the store of any part is cut."""
 
     def __init__(self, column: int, live: Mask, groups: Sequence[Group], width: int) -> None:

@@ -1,10 +1,12 @@
-"""Making what comparisons forgive explicit, so that all later code compares exactly.
+"""Making the tolerance of each comparison explicit, so that all later code compares exactly.
 
-The language forgives the rounding of all terms, and the terms of a state lie in its past, which a
-label does not keep. So each column gets one scale. A *generous* scale, the largest term that can
-ever enter it, forgives all the rounding there can be: no plan is lost, though the best one found
-may then fail the check. The *typical* scale is the median term. It serves where forgiving more
-would not always allow more (`<`, `floor`, the condition of an `if`), and for a second try.
+The language tolerates the rounding of all the terms that went into a value. The terms of a state
+lie in its past, which a label does not keep, so each state variable gets one scale for all labels:
+
+- The *generous* scale is the largest term that can ever enter it. That tolerates all the rounding
+  there can be, so no plan is lost, though the best one found may then fail the check.
+- The *typical* scale is the median term. It is used where a larger tolerance would not always allow
+  more (`<`, `floor`, the condition of an `if`), and for a second try after a failed check.
 
 Afterwards `eq` and `mod` of real numbers are gone, and every `share` is 0.
 """
@@ -22,7 +24,7 @@ from iotplan.compiler.ir import arithmetic
 from iotplan.compiler.ir.nodes import Floats
 
 
-def forgive(groups: list[Group], generous: bool) -> list[Group]:
+def with_explicit_tolerances(groups: list[Group], generous: bool) -> list[Group]:
     rewriter = _Rewriter(groups)
     return [
         replace(
@@ -90,7 +92,7 @@ class _Rewriter:
     def _slack(self, expr: Operation, generous: bool) -> Table:
         sides = expr.args[:1] if expr.op == "mod" else expr.args
         terms = [self._largest_term(side, generous) for side in sides]
-        return Table((np.maximum(terms[0], terms[-1]) * expr.share * self._roundings,), "forgiven")
+        return Table((np.maximum(terms[0], terms[-1]) * expr.share * self._roundings,), "tolerance")
 
     def _find_scale(self, column: int, generous: bool) -> float:
         self._open.add(column)

@@ -1,8 +1,10 @@
-"""Local nodes written again with one instance for each row, and then for each cell.
+"""Rewriting the expressions of a decision's rows so that they can be solved side by side.
 
-An *atom* is a finite decision that a row reads, and a *cell* is a row with a value for each of its
-atoms. The cells of a row are numbered like the readings of an odometer whose first atom turns
-fastest. Over cells, a local node is a function of the one decision alone.
+An expression is *aligned* once it has one instance for each row, in order, and only elementwise
+operations. An *atom* is a finite decision that a row reads, and a *cell* is a row together with a
+value for each of its atoms. The cells of a row are numbered in mixed radix, with the first atom as
+the lowest digit. Within a cell the atoms are constants, so an aligned expression is a function of
+the eliminated decision alone.
 """
 
 from __future__ import annotations

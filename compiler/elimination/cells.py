@@ -1,4 +1,7 @@
-"""The cells of one decision's rows, and its best value in each."""
+"""Finding the best value of one decision in each cell: each row, with each value of its atoms.
+
+The cells are solved in batches, and the results become tables that are indexed by the atoms.
+"""
 
 from __future__ import annotations
 
@@ -29,8 +32,8 @@ class Layer:
     node: Node
     at: Ints
     aligned: Node
-    wish: int
-    """0 for a condition."""
+    direction: int
+    """1 if less of it is never worse, -1 if more is, and 0 for a condition."""
 
 
 @dataclass
@@ -49,10 +52,10 @@ class Cells:
     def __init__(self, decision: Decision, local: Locality) -> None:
         self.decision = decision
         align = Alignment(decision)
-        wishes = [*((node, 0) for node in local.conditions), *local.uses.items()]
+        directed = [*((node, 0) for node in local.conditions), *local.uses.items()]
         self.layers = [
-            Layer(node, at, align.masked(at >= 0, align(node, at), 1.0), wish)
-            for node, wish in wishes
+            Layer(node, at, align.masked(at >= 0, align(node, at), 1.0), direction)
+            for node, direction in directed
             for at in layers(local.rows[node], decision.size)
         ]
         self.atoms: list[Atom] = align.atoms
@@ -80,7 +83,7 @@ class Cells:
         best, *values = np.hstack([self._solve(rows[own], codes[own], whole) for own in batches])
         allowed = np.ones(len(best), dtype=np.bool_)
         for layer, own in zip(self.layers, values, strict=True):
-            allowed &= bool(layer.wish) | (own == 1)
+            allowed &= bool(layer.direction) | (own == 1)
         if not all(np.isfinite(own[allowed]).all() for own in values):
             raise Undecided
         return Optima(whole, offsets, best, allowed, values)
@@ -120,9 +123,9 @@ class Cells:
             taken = atom.decision.lower[atom.at[rows]] + codes // stride[rows] % radix[rows]
             leaves[atom.leaf] = build.constant(taken, atom.leaf.kind, old.place)
         nodes = specialize([layer.aligned for layer in self.layers], rows, leaves)
-        wishes = [(node, layer.wish) for node, layer in zip(nodes, self.layers, strict=True)]
-        conditions = [node for node, wish in wishes if not wish]
-        uses = [(node, wish) for node, wish in wishes if wish]
+        directed = [(node, layer.direction) for node, layer in zip(nodes, self.layers, strict=True)]
+        conditions = [node for node, direction in directed if not direction]
+        uses = [(node, direction) for node, direction in directed if direction]
         best = (best_finite if x.whole else best_continuous)(x, conditions, uses)
         known = Evaluator(nodes)({x.name: best})
         return np.array([best, *(known[node] for node in nodes)])

@@ -7,7 +7,7 @@ uses at once, then any plan stays a plan, and gets no worse, when x becomes x*(k
 
     c(x, k)  becomes the table  c(x*(k), k),        u(x, k)  becomes the table  u(x*(k), k).
 
-`rows.optimum` finds x* with proof, or else the decision stays. A finite decision in a nonlinear row
+`optimum` finds x* with proof, or else the decision stays. A finite decision in a nonlinear row
 goes the same way, which leaves far smaller tables than tabulating it would.
 """
 
@@ -78,10 +78,10 @@ def _with_tables(problem: Problem, local: Locality, cells: Cells, optima: Optima
     tables: dict[Node, list[tuple[Ints, Node]]] = {}
     for layer, values in zip(cells.layers, optima.values, strict=True):
         node, rows = layer.node, np.flatnonzero(layer.at >= 0)
-        if layer.wish and node in local.conditions:
+        if layer.direction and node in local.conditions:
             continue
         entries = build.constant(
-            _tame(values, optima) if layer.wish else values, node.kind, node.place
+            _without_outliers(values, optima) if layer.direction else values, node.kind, node.place
         )
         table = build.lookup(entries, choice, optima.offsets[:-1], counts, node.place)
         tables.setdefault(node, []).append((layer.at[rows], build.gather(table, rows)))
@@ -95,7 +95,7 @@ def _with_tables(problem: Problem, local: Locality, cells: Cells, optima: Optima
     return rewrite(problem, rule, [narrowed.get(d, d) for d in problem.decisions if d is not x])
 
 
-def _tame(values: Floats, optima: Optima) -> Floats:
+def _without_outliers(values: Floats, optima: Optima) -> Floats:
     """A cell that is ruled out takes a value of its row, and so widens no bound."""
     if optima.allowed.all():
         return values

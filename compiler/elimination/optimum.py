@@ -19,23 +19,23 @@ from iotplan.compiler.evaluate.intervals import bounds
 from iotplan.compiler.ir import build
 from iotplan.compiler.ir.nodes import Apply, Const, Decision, Floats, Mask, Node
 
-Wish = tuple[Node, int]
+Directed = tuple[Node, int]
 """A node, with 1 if less of it is never worse, and -1 if more."""
 
 
-def best_continuous(x: Decision, conditions: Sequence[Node], uses: Sequence[Wish]) -> Floats:
+def best_continuous(x: Decision, conditions: Sequence[Node], uses: Sequence[Directed]) -> Floats:
     """Where no value meets the conditions, one that fails them."""
     drivers = _drivers(uses)
     margins = [found for c in conditions for found in _margins(c, np.ones(x.size, dtype=np.bool_))]
     trends = Curves([node for node, _ in [*margins, *drivers]], x).trends(x.lower, x.upper)
-    lower, upper, level = x.lower, x.upper, np.zeros(x.size, dtype=np.bool_)
+    lower, upper, flat = x.lower, x.upper, np.zeros(x.size, dtype=np.bool_)
     for (margin, applies), trend in zip(margins, trends, strict=False):
         good, bad = np.where(trend > 0, x.upper, x.lower), np.where(trend > 0, x.lower, x.upper)
         applies = applies & (trend != 0)
         curve = Curves([margin], x)
         edge = threshold(curve, np.where(applies, bad, good), good)
         at_edge = curve(edge)
-        level |= applies & (at_edge < 0) & (at_edge == curve(bad)) & (x.lower < x.upper)
+        flat |= applies & (at_edge < 0) & (at_edge == curve(bad)) & (x.lower < x.upper)
         lower = np.where(applies & (trend > 0), np.maximum(lower, edge), lower)
         upper = np.where(applies & (trend < 0), np.minimum(upper, edge), upper)
     upper = np.maximum(lower, upper)
@@ -48,13 +48,13 @@ def best_continuous(x: Decision, conditions: Sequence[Node], uses: Sequence[Wish
             doubtful |= failed
             aligned = isinstance(condition, Const) or _drivers([(condition, -1)]) == drivers
             final |= failed & (aligned or lower == upper)
-    # A level margin that is negative, and yet forgiven, rules nothing out.
-    if (doubtful & ~final).any() or (level & ~doubtful).any():
+    # A flat margin that is negative, and yet within tolerance, rules nothing out.
+    if (doubtful & ~final).any() or (flat & ~doubtful).any():
         raise Undecided
     return best
 
 
-def best_finite(x: Decision, conditions: Sequence[Node], uses: Sequence[Wish]) -> Floats:
+def best_finite(x: Decision, conditions: Sequence[Node], uses: Sequence[Directed]) -> Floats:
     """Tries every value. One of them must be the best for all uses at once."""
     steps = np.arange((x.upper - x.lower).max() + 1)[:, np.newaxis]
     values = np.minimum(x.lower + steps, x.upper)
@@ -63,8 +63,8 @@ def best_finite(x: Decision, conditions: Sequence[Node], uses: Sequence[Wish]) -
     for condition in conditions:
         allowed &= known[condition] == 1
     best = allowed.copy()
-    for node, wish in uses:
-        cost = np.where(allowed, wish * known[node], np.inf)
+    for node, direction in uses:
+        cost = np.where(allowed, direction * known[node], np.inf)
         best &= cost == cost.min(axis=0)
     if (allowed.any(axis=0) & ~best.any(axis=0)).any():
         raise Undecided
@@ -72,7 +72,7 @@ def best_finite(x: Decision, conditions: Sequence[Node], uses: Sequence[Wish]) -
 
 
 def _best_between(
-    x: Decision, drivers: list[Wish], trends: list[Floats], lower: Floats, upper: Floats
+    x: Decision, drivers: list[Directed], trends: list[Floats], lower: Floats, upper: Floats
 ) -> Floats:
     def ways(found: list[Floats]) -> tuple[Mask, Mask]:
         signed = np.reshape([t * w for t, (_, w) in zip(found, drivers, strict=True)], (-1, x.size))
@@ -85,23 +85,23 @@ def _best_between(
     if len(rest := np.flatnonzero(~down & ~up)):
         if len(drivers) > 1:
             raise Undecided
-        node, wish = drivers[0]
-        cost = Curves([node if wish > 0 else build.apply("neg", node)], x)
+        node, direction = drivers[0]
+        cost = Curves([node if direction > 0 else build.apply("neg", node)], x)
         best[rest] = least(cost.take(rest), lower[rest], upper[rest])
     return best
 
 
-def _drivers(uses: Sequence[Wish]) -> list[Wish]:
+def _drivers(uses: Sequence[Directed]) -> list[Directed]:
     """The quantities that the uses follow, without the monotone operations on the way."""
     found, known = [], cache(bounds)
-    for node, wish in uses:
+    for node, direction in uses:
         while isinstance(node, Apply):
             moving = [n for n, arg in enumerate(node.args) if not isinstance(arg, Const)]
             if len(moving) > 1 or not (way := polarity(node, moving[0], known)):
                 break
-            node, wish = node.args[moving[0]], wish * way
-        if not isinstance(node, Const) and (node, wish) not in found:
-            found.append((node, wish))
+            node, direction = node.args[moving[0]], direction * way
+        if not isinstance(node, Const) and (node, direction) not in found:
+            found.append((node, direction))
     return found
 
 

@@ -1,15 +1,19 @@
-"""Tabulating only the first values of a wide atom, with a proof that the others are not needed.
+"""Tabulating only the first values of a finite decision, with a proof that no others are needed.
 
-Rows share a total, sum w k <= C or = C, where k counts the values of each row's atom from 0. The
-objective is the sum or the greatest of their costs f(k). Costs are exact in the window k < K, and
-intervals bound them from below beyond it. A greedy plan in the window is checked against the whole
-model. If no plan that leaves the window can beat it, the window holds an optimum:
+It applies where each row has one atom k, counted from 0, the rows share a total sum w k <= C or
+= C, and the objective is the sum or the greatest of their costs f(k). A row could take all of C,
+but seldom takes much more than its share. So costs are computed exactly only in the *window* k < K,
+and intervals bound them from below beyond it.
 
-- Sum. For any price p >= 0, a plan costs at least sum min (f + p w k) - p C, and one that leaves
-  the window costs more by the least that it takes some row to do so.
-- Greatest. A plan that keeps all costs below that of the greedy plan needs more than C.
+A greedy plan within the window is checked against the whole model. If no plan that leaves the
+window can beat it, the window holds an optimum. That is shown in one of two ways:
 
-Otherwise the window doubles.
+- For a sum, by Lagrangian relaxation. At any price p >= 0, a plan costs at least
+  sum min (f + p w k) - p C. One that leaves the window costs more than that, by the least that any
+  row must pay to leave it.
+- For the greatest, by counting: to keep all costs below that of the greedy plan takes more than C.
+
+If neither holds, the window doubles.
 """
 
 from __future__ import annotations

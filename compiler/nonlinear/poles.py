@@ -1,8 +1,9 @@
-"""Poles that a solver is drawn to, such as the zero of a logarithm that is to be small.
+"""Keeping a solver away from poles that attract it, such as the 0 of a logarithm that is minimized.
 
-SCIP's answers are arbitrary unless it is kept away from them. So a fence is put just short of each,
-and a proof about the fenced program is taken for one about the model only if the best solution
-stands clear of all fences and no pole is a term of the objective itself.
+Near a pole SCIP's answers are arbitrary. So a *fence*, a linear constraint, is put just short of
+each. The fenced program is a restriction of the model, and so its proofs need not hold for the
+model. One is accepted only if the best solution stands clear of all fences, and no pole is a term
+of the objective itself.
 """
 
 from __future__ import annotations

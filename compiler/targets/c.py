@@ -14,7 +14,7 @@ from iotplan.compiler.dp.embedded import planner
 from iotplan.compiler.dp.embedded.design import Design, design
 from iotplan.compiler.dp.embedded.fixed_point import LIMIT
 from iotplan.compiler.dp.embedded.recurrence import recognise
-from iotplan.compiler.dp.refinement import Closing
+from iotplan.compiler.dp.refinement import Refinement
 from iotplan.compiler.evaluate.evaluator import evaluate, evaluator_of
 from iotplan.compiler.ir.nodes import Ints, Node
 from iotplan.compiler.ir.problem import Problem
@@ -70,14 +70,14 @@ def _loss(kernel: Design) -> str:
     """Runs the planner on the model's own data, and compares it with the exact optimum."""
     chain = kernel.recurrence.chain
     problem, program = chain.problem, chain.program
-    closing = Closing(program, program.parts[0], lambda _: 0.0)
+    refinement = Refinement(program, program.parts[0], lambda _: 0.0)
     for _ in range(_PASSES_FOR_THE_OPTIMUM):
-        if not closing.closed and not closing.crowded:
-            closing.advance(bool)
+        if not refinement.finished and not refinement.too_large:
+            refinement.advance(bool)
     choice = kernel.planner.plan(*np.array([(own.start, own.finish) for own in kernel.levels]).T)
     head = "quality lost to rounding"
     if choice is None:
-        none = closing.closed and closing.options is None
+        none = refinement.finished and refinement.options is None
         return f"{head}: " + (
             "none, as this data has no plan"
             if none
@@ -92,7 +92,7 @@ def _loss(kernel: Design) -> str:
     objective = problem.objectives[0]
     value, best = (
         float(known[objective.node][0]),
-        -objective.sign * (chain.goal.offset + closing.bound),
+        -objective.sign * (chain.goal.offset + refinement.bound),
     )
     lost = max(0.0, objective.sign * (value - best))
     lost = lost if lost > 1e-11 * abs(best) else 0.0
@@ -100,9 +100,9 @@ def _loss(kernel: Design) -> str:
     amount = f"{lost / objective.type.unit.scale:.3g}"
     share = f" ({lost / abs(best):.3%})" if best else ""
     return (
-        f"{head}: {'' if closing.closed else 'at most '}{amount}{share}; "
+        f"{head}: {'' if refinement.finished else 'at most '}{amount}{share}; "
         f"on the model's data the kernel reaches {found}, and the "
-        f"{'optimum' if closing.closed else 'bound'} is {exact}"
+        f"{'optimum' if refinement.finished else 'bound'} is {exact}"
     )
 
 

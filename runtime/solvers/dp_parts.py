@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from iotplan.compiler.dp.program import Program
-from iotplan.compiler.dp.refinement import Closing
+from iotplan.compiler.dp.refinement import Refinement
 from iotplan.compiler.ir.arithmetic import ROUNDING
 from iotplan.dsl.errors import Refusal
 from iotplan.runtime.core.search import Search
@@ -26,14 +26,14 @@ class Run:
         self._goal = program.chain.goal
         self._combine: Callable[[list[float]], float] = min if self._goal.least else math.fsum
         self._options = np.zeros(len(program.gain), dtype=np.int64)
-        loners = program.loners
-        gains = np.where(program.allowed[loners], program.gain[loners], -np.inf)
-        self._options[loners] = np.where(
+        isolated = program.isolated
+        gains = np.where(program.allowed[isolated], program.gain[isolated], -np.inf)
+        self._options[isolated] = np.where(
             gains.max(axis=1) > -np.inf,
             gains.argmax(axis=1),
-            program.allowed[loners].argmax(axis=1),
+            program.allowed[isolated].argmax(axis=1),
         )
-        self._fixed = [self._combine(gains.max(axis=1).tolist())] if len(loners) else []
+        self._fixed = [self._combine(gains.max(axis=1).tolist())] if len(isolated) else []
         self._offered: float | None = None
 
     def solve(self) -> bool:
@@ -42,19 +42,23 @@ class Run:
         if not program.allowed.any(axis=1).all():
             search.prove_infeasible()
             return True
-        closings = []
+        refinements = []
         for part in program.parts:
             if search.done:
                 return True
-            closings.append(Closing(program, part, self._gap))
-        while not any(closing.closed and closing.options is None for closing in closings):
-            if not self._report(closings):
+            refinements.append(Refinement(program, part, self._gap))
+        while not any(
+            refinement.finished and refinement.options is None for refinement in refinements
+        ):
+            if not self._report(refinements):
                 return False
-            unfinished = [closing for closing in closings if not closing.closed]
+            unfinished = [refinement for refinement in refinements if not refinement.finished]
             if search.done or not unfinished:
                 return True
-            if crowded := next((closing for closing in unfinished if closing.crowded), None):
-                raise self._refusal(crowded)
+            if too_large := next(
+                (refinement for refinement in unfinished if refinement.too_large), None
+            ):
+                raise self._refusal(too_large)
             self._advance(unfinished)
         search.prove_infeasible()
         return True
@@ -66,11 +70,11 @@ class Run:
         total = self._goal.offset + self._combine([*self._fixed, value])
         return self._search.tolerance(-self._search.sign * total) / 2
 
-    def _advance(self, closings: list[Closing]) -> None:
-        def advance(closing: Closing) -> None:
-            closing.advance(lambda: self._search.done)
+    def _advance(self, refinements: list[Refinement]) -> None:
+        def advance(refinement: Refinement) -> None:
+            refinement.advance(lambda: self._search.done)
 
-        first, *others = closings
+        first, *others = refinements
         start = time.perf_counter()
         advance(first)
         heavy = time.perf_counter() - start > _WORTH_A_THREAD * max(len(first.part.gain), 100)
@@ -80,17 +84,17 @@ class Run:
             with ThreadPoolExecutor(self._search.settings.threads) as pool:
                 list(pool.map(advance, others))
         else:
-            for closing in others:
-                advance(closing)
+            for refinement in others:
+                advance(refinement)
 
-    def _report(self, closings: list[Closing]) -> bool:
+    def _report(self, refinements: list[Refinement]) -> bool:
         search = self._search
-        bound = self._objective([closing.bound for closing in closings])
-        if all(closing.options is not None for closing in closings):
-            value = self._objective([closing.value for closing in closings])
-            for closing in closings:
-                self._options[closing.part.stages] = np.array(closing.options)
-            noise = self._noise(closings)
+        bound = self._objective([refinement.bound for refinement in refinements])
+        if all(refinement.options is not None for refinement in refinements):
+            value = self._objective([refinement.value for refinement in refinements])
+            for refinement in refinements:
+                self._options[refinement.part.stages] = np.array(refinement.options)
+            noise = self._noise(refinements)
             if value != self._offered and not self._offer(value, noise):
                 return False
             if bound == value and abs(search.value - value) <= noise:
@@ -111,17 +115,17 @@ class Run:
         excess = search.sign * (search.value - value)
         return not (abs(excess) if kept else excess) > noise
 
-    def _noise(self, closings: list[Closing]) -> float:
+    def _noise(self, refinements: list[Refinement]) -> float:
         chosen = self._program.gain[np.arange(len(self._options)), self._options]
-        terms = np.abs([self._goal.offset, *(closing.value for closing in closings)])
+        terms = np.abs([self._goal.offset, *(refinement.value for refinement in refinements)])
         share = ROUNDING * (16 + len(chosen))
         return share * sum(float(np.abs(x).sum(where=np.isfinite(x))) for x in (terms, chosen))
 
     def _objective(self, gains: list[float]) -> float:
         return -self._search.sign * (self._goal.offset + self._combine([*self._fixed, *gains]))
 
-    def _refusal(self, closing: Closing) -> Refusal:
-        program, part = self._program, closing.part
+    def _refusal(self, refinement: Refinement) -> Refusal:
+        program, part = self._program, refinement.part
         columns, names = program.chain.states.columns, program.column_names
         unordered = [
             column
@@ -137,7 +141,7 @@ class Run:
         else:
             reason = f"too many trade-offs between {name} and the objective are close to the best"
         return Refusal(
-            f"dp needs more than {closing.width:,} labels in one step, because {reason}",
+            f"dp needs more than {refinement.width:,} labels in one step, because {reason}",
             node.place,
             "round the data to fewer digits, allow a larger `--gap`, or use another solver",
         )

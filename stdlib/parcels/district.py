@@ -13,7 +13,7 @@ import numpy as np
 
 from iotplan.extension import Context, Floats, Ints, Mask
 
-# Less than the check forgives.
+# Less than the check's tolerance.
 _SLACK = 1 + 1e-10
 _COUNTED = (
     "readings.used",

@@ -11,7 +11,7 @@ from iotplan.stdlib.sleep.greedy import construct
 from iotplan.stdlib.sleep.mending import mend
 from iotplan.stdlib.sleep.network import Schedule
 from iotplan.stdlib.sleep.planner import Planner
-from iotplan.stdlib.sleep.shaping import closed, economised, in_turns, lengthened
+from iotplan.stdlib.sleep.shaping import economised, in_turns, lengthened, without_gaps
 
 _SHORT_PATIENCE = 200
 _LONG_PATIENCE = 3000
@@ -35,7 +35,7 @@ def covers(context: Context) -> None:
     if not context.pursues("lifetime", "maximize"):
         raise Refusal("this heuristic is for `maximize lifetime`")
     planner = Planner(context)
-    if not planner.faithful:
+    if not planner.has_standard_rules:
         raise Refusal("this heuristic needs the standard `coverage` and `battery`")
     network, random, stop = planner.network, planner.random, planner.stop
     best = planner.best()
@@ -48,7 +48,7 @@ def covers(context: Context) -> None:
         return
     rounded = in_turns(network, *program.rounded(planner.bound))
     schedule = lengthened(network, rounded, planner.bound, random, stop)
-    schedule = closed(network, schedule, _SHORT_PATIENCE, random, stop)
+    schedule = without_gaps(network, schedule, _SHORT_PATIENCE, random, stop)
     if schedule.shape[1] > best.shape[1]:
         planner.propose(best := schedule)
     while best.shape[1] < planner.bound and not (stop() or planner.rejected):
@@ -72,7 +72,7 @@ def thrifty(context: Context) -> None:
     network, random, stop = planner.network, planner.random, planner.stop
     weights, constant = objective[0].reshape(network.allowed.shape), objective[1]
     costs, slots = weights[:, 0], planner.shortest
-    if not planner.faithful:
+    if not planner.has_standard_rules:
         raise Refusal("this heuristic needs the standard `coverage` and `battery`")
     if (weights != costs[:, None]).any() or costs.min() < 0:
         raise refusal
@@ -102,7 +102,7 @@ def _built(planner: Planner, slots: int) -> Schedule:
     network, random = planner.network, planner.random
     # A first plan is worth more than the time that it takes from the solvers.
     schedule = construct(network, slots, random, lambda: planner.context.done)
-    return closed(network, schedule, _SHORT_PATIENCE, random, planner.stop)
+    return without_gaps(network, schedule, _SHORT_PATIENCE, random, planner.stop)
 
 
 def _next_possible(bound: float, costs: Floats) -> float:

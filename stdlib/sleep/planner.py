@@ -31,14 +31,16 @@ class Planner:
         self.random = np.random.default_rng(context.seed)
         self.horizon = int(context.rows("horizon")[0])
         self.network = _read_network(context, self.horizon)
-        self.faithful = context.relies_on("coverage", "sensors.battery", "sensors.awake_slots")
+        self.has_standard_rules = context.relies_on(
+            "coverage", "sensors.battery", "sensors.awake_slots"
+        )
         """Whether every plan is a schedule of `network`, so that bounds on those hold."""
         self.shortest, longest = (int(limit[0]) for limit in context.implied_limits("lifetime"))
         self.bound = counting_bound(self.network, max(0, longest))
         self.rejected = False
         """Whether a rule that `network` lacks has turned a schedule down."""
         # The larger the model, the less a solver can do with the time that is left to it.
-        terms = context.size("_sight") * self.horizon * self.faithful
+        terms = context.size("_sight") * self.horizon * self.has_standard_rules
         self.persistent = terms > _TERMS_FOR_SOLVERS
         """Whether to go on trying for as long as its share of the time lasts."""
         share = 1.0 if terms > _TERMS_BEYOND_SOLVERS else 0.75 if self.persistent else 0.3
@@ -53,13 +55,13 @@ class Planner:
     def best(self) -> Schedule | None:
         """The best plan so far, if it is a schedule of `network`."""
         awake, lifetime = self.context.best("awake"), self.context.best("lifetime")
-        if awake is None or lifetime is None or not self.faithful:
+        if awake is None or lifetime is None or not self.has_standard_rules:
             return None
         return awake.reshape(self.network.allowed.shape)[:, : round(lifetime[0])] > 0.5
 
     def prove_lifetime(self, bound: int) -> None:
         self.bound = bound
-        if self.faithful and self.context.pursues("lifetime", "maximize"):
+        if self.has_standard_rules and self.context.pursues("lifetime", "maximize"):
             self.context.prove_bound(bound)
 
     def propose(self, schedule: Schedule) -> None:

@@ -47,7 +47,7 @@ def lengthened(
     )
 
 
-def closed(
+def without_gaps(
     network: Network, schedule: Schedule, patience: int, random: np.random.Generator, stop: Stop
 ) -> Schedule:
     """A schedule without gaps. Where mending fails, it gives up the last slots for their lives."""

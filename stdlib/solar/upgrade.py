@@ -13,7 +13,7 @@ import numpy as np
 
 from iotplan.extension import Context, Floats, Ints
 
-_FORGIVEN = 1e-11
+_TOLERANCE = 1e-11
 
 
 class _Battery:
@@ -27,7 +27,7 @@ class _Battery:
         drawn = np.outer(context.values("slots._length"), context.values("tasks.current"))
         net = context.values("slots.harvest")[:, np.newaxis] - drawn
         self._change = np.minimum(net, efficiency / 100 * net)
-        self._slack = _FORGIVEN * max(abs(self._start), float(np.abs(net).max()))
+        self._slack = _TOLERANCE * max(abs(self._start), float(np.abs(net).max()))
 
     def upgrade(self, plan: Ints, successor: Ints) -> bool:
         """One pass over the slots. Says whether any changed."""

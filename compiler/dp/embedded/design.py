@@ -166,8 +166,10 @@ def _whole_gains(recurrence: Recurrence) -> Ints:
             "`--to c` needs a finite objective", recurrence.chain.goal.gains[0].node.place
         )
     lattice = find_lattice(gain, allowed)
-    if lattice and -lattice.rungs.min() <= _FINEST_GAIN:
-        return np.where(allowed, lattice.rungs - lattice.rungs.min(axis=1, keepdims=True), 0)
+    if lattice and -lattice.multiples.min() <= _FINEST_GAIN:
+        return np.where(
+            allowed, lattice.multiples - lattice.multiples.min(axis=1, keepdims=True), 0
+        )
     rises = np.where(allowed, gain - gain.min(axis=1, where=allowed, initial=np.inf)[:, None], 0)
     return np.asarray(np.rint(rises / (rises.max() or 1) * _FINEST_GAIN), dtype=np.int64)
 

@@ -55,7 +55,7 @@ def pareto_front(text, retention=1, spare=0):
 
 @pytest.mark.parametrize("seed", range(16))
 def test_long_stores(seed, monkeypatch):
-    # So little memory that most rows of the ladder are made twice.
+    # So little memory that most fronts of the table by gain are made twice.
     monkeypatch.setattr(by_gain, "_MOST_KEPT", 1000)
     text = dp_models.storage(seed, 300 if seed % 2 else 60)
     expected, plan = pareto_front(text), solved(text)
@@ -148,7 +148,7 @@ def test_extern_functions_of_options_and_of_the_state():
 
 
 @pytest.mark.parametrize(("budget", "count"), [("0.3", 3), ("0.2999999", 2)])
-def test_totals_forgive_what_the_language_forgives(budget, count):
+def test_totals_have_the_tolerance_of_the_language(budget, count):
     plan = solved(f"""deployment d {{
       table items for n in 1..5 {{ var on: bool }}
       constraint within: sum(0.1 * i.on for i in items) <= {budget}
@@ -168,7 +168,7 @@ def test_a_level_that_lags_its_decision_in_a_chain_of_two():
     assert solved(text).objective == pytest.approx(dp_models.brute_force(dp_models.ground(text)))
 
 
-def test_a_huge_term_that_is_not_chosen_forgives_nothing():
+def test_a_huge_term_that_is_not_chosen_widens_no_tolerance():
     plan = solved("""deployment d {
       table items for n in 1..5 { var on: bool  let cost = 1e12 if n == 3 else 1.5 }
       constraint within: sum(i.cost * i.on for i in items) <= 4.0

@@ -5,7 +5,7 @@ from iotplan.stdlib.sleep.covers import Covers
 from iotplan.stdlib.sleep.greedy import construct
 from iotplan.stdlib.sleep.mending import mend
 from iotplan.stdlib.sleep.network import Network, counting_bound, hardest_targets
-from iotplan.stdlib.sleep.shaping import closed, economised, in_turns
+from iotplan.stdlib.sleep.shaping import economised, in_turns, without_gaps
 
 HORIZON = 40
 
@@ -35,7 +35,7 @@ def test_every_step_keeps_the_rules_and_no_schedule_passes_a_bound(seed):
     bound = counting_bound(network, HORIZON)
     rough = construct(network, min(bound + 2, HORIZON), random, never)
     mended = mend(network, rough, 60, random, never)
-    whole = closed(network, mended, 30, random, never)
+    whole = without_gaps(network, mended, 30, random, never)
     costs = random.random(14)
     cheap = economised(network, whole, costs, never)
     program = Covers(network, whole, None, random, lambda: 60.0)

@@ -8,6 +8,7 @@ FUNCTIONS = {
     "_interpolate": field.interpolate,
     "_whitening": field.whitening,
     "_information": field.information,
+    "_prediction": field.prediction,
     "_tree": routing.tree,
     "_histogram_shape": fitting.histogram_shape,
     "_fit_covariances": fitting.fit_covariances,

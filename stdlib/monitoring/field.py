@@ -143,6 +143,17 @@ def information(
     return before - after
 
 
+def prediction(
+    places: Floats, readings: Floats, grid: Floats, curved: bool, kernel: Floats, noise: float
+) -> Floats:
+    """The mean of the field on the grid, given the readings at some places: K_VA S^-1 readings."""
+    field, known = Kernel(*kernel), pairs(places)
+    covariances = field.among(known, curved)
+    _diagonal(covariances)[...] += max(noise + field.nugget, _JITTER * field.sill)
+    across = field.sill * decay(distances(pairs(grid), known, curved, -field.scale), field.exponent)
+    return np.asarray(across @ np.linalg.solve(covariances, readings))
+
+
 def _projected(
     places: Floats, known: Floats, curved: bool, kernel: Kernel, matrix: Floats
 ) -> Floats:

@@ -53,7 +53,7 @@ def simulate(
     if boundary is None and not len(everything):
         raise Error("this plan has no places, and so no area for events")
     where = dict(zip((row["id"] for row in plan["locations"]), locations, strict=True))
-    ranges = {kind["id"]: kind["range"] for kind in plan["kinds"]}
+    ranges = {kind["id"]: (kind["range"], kind["decay_length"]) for kind in plan["kinds"]}
     captures = {}
     for app in plan["apps"]:
         if boundary is None:
@@ -63,9 +63,9 @@ def simulate(
         methods = {m["id"]: m for m in plan["methods"] if m["app"] == app["id"]}
         worth = np.zeros(events)
         for name, sensors in (flow for flow in flows if flow[0] in methods):
-            reach = ranges[methods[name]["sensor"]]
+            reach, decay = ranges[methods[name]["sensor"]]
             gaps = np.array([_distances(points, where[each], geographic) for each in sensors])
-            sensed = np.exp(-gaps / (reach or 1.0)).mean(axis=0) * (gaps <= reach).all(axis=0)
+            sensed = np.exp(-gaps / (decay or np.inf)).mean(axis=0) * (gaps <= reach).all(axis=0)
             worth = np.maximum(worth, methods[name]["quality"] * sensed)
         utility = app["weight"] * float(worth.sum())
         captures[app["id"]] = Capture(events, int(np.count_nonzero(worth)), utility)

@@ -135,7 +135,7 @@ def test_every_hardware_constant_changes_the_cost(farm):
     for name, number in standard["hardware"][0].items():
         if name != "id" and not isinstance(number, list):
             unit = standard.to_dict()["units"].get(f"hardware.{name}", "")
-            changed = model.solve(params={f"hardware.{name}": f"{1.2 * number} {unit}"})
+            changed = model.solve(params={f"hardware.{name}": f"{1.2 * number or 1} {unit}"})
             assert changed.objective != pytest.approx(standard.objective, rel=1e-9), name
 
 

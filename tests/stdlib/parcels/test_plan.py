@@ -280,3 +280,13 @@ def test_the_settings_use_the_catalogue(setting):
     here = rows("x y", (0, 0))
     plan = iotplan.loads(text).solve(data={"locations": here, "sites": here}, solver="parcels.mu")
     assert {f"{setting}_{row['k']}" in row["value"] for row in plan["listed"]} == {True}
+
+
+@pytest.mark.parametrize(("decay", "worth"), [(None, math.exp(-0.5)), (10, math.exp(-2)), (0, 1.0)])
+def test_each_kind_of_sensor_has_a_decay_of_its_own(decay, worth):
+    data, *_ = district(0)
+    data["kinds"][0] |= {"range": 40, "decay_length": decay}
+    data["locations"] = rows("id x y", ("pole", 0, 0))
+    data["sites"] = rows("id x y", ("s0", 20, 0))
+    data["demands"] = rows("site app", ("s0", "noise"))
+    assert solve(data, 1000, 100).objective == pytest.approx(worth)

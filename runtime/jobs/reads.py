@@ -25,15 +25,6 @@ def read_by_objective(deployment: Deployment) -> set[Member | Table]:
     return all_read(_read_in([goal.value for goal in deployment.objectives[:1]]))
 
 
-def tables_in_reach(deployment: Deployment) -> dict[str, Table]:
-    """Its own tables, and those at the top of a file that it reads, unless its own hide them."""
-    roots = [*deployment.order, *_read_in([goal.value for goal in deployment.objectives])]
-    tables = [thing for thing in all_read(roots) if isinstance(thing, Table)]
-    # Of two with one name, that of the deployment's own file wins.
-    tables.sort(key=lambda table: (table.place.file == deployment.place.file, table.place.file))
-    return {table.name: table for table in tables} | deployment.tables
-
-
 def _read_by(thing: Member | Table) -> Iterator[Member | Table]:
     if isinstance(thing, Table):
         loop = thing.source if isinstance(thing.source, model.Loop) else None

@@ -209,8 +209,9 @@ def main() -> None:
         "large. `auto` uses two cores and the others one. In the paper the baselines stop adding "
         "nodes at the quality, and costs are compared for each node; the last rows of a region do "
         "that, with one seed. A node right on a grid point tells far more than one between them, "
-        "so these get by with fewer nodes. The authors' IDSQ takes its nodes out of the grid, so "
-        "its ratios are only a rough guide.",
+        "so these get by with fewer nodes. The paper's ratios are lower than these because its "
+        "baseline is inflated: the authors' IDSQ counts every grid point in reach as relayed "
+        "traffic, chosen or not (`alg/IDSQ.m` and `get_child_cnt.m` in their program).",
         table([*methods, "Each node / IDSQ's", "Paper"], [r for rows, _ in results for r in rows]),
         " ".join(summary for _, summary in results),
         f"Cost and quality of {BATCH} layouts on one core, against plain NumPy that takes one "

@@ -153,10 +153,13 @@ def one_day() -> str:
     )
 
 
-def year_row(folder: Path, retention: float) -> list[str]:
+def peak_megabytes(folder: Path, retention: float) -> float:
     model = folder / "year.iot"
     model.write_text(node_text("tmote", retention))
-    _, megabytes = run_process([IOTPLAN, "solve", model, "--data", f"weather={YEAR}", "--json"])
+    return run_process([IOTPLAN, "solve", model, "--data", f"weather={YEAR}", "--json"])[1]
+
+
+def year_row(retention: float, megabytes: float) -> list[str]:
     tmote = node("tmote", retention)
     seconds, plan = processor_time(lambda: tmote.solve(data={"weather": YEAR}, gap=0), 3)
     grounded = [tmote.ground(data={"weather": YEAR})._problem for _ in range(3)]
@@ -174,7 +177,9 @@ def year_row(folder: Path, retention: float) -> list[str]:
 
 
 def one_year(folder: Path) -> str:
-    rows = [year_row(folder, retention) for retention in (1.0, 0.9999)]
+    # First, for a child's peak memory is no less than that of its parent when it starts.
+    memory = {retention: peak_megabytes(folder, retention) for retention in (1.0, 0.9999)}
+    rows = [year_row(retention, megabytes) for retention, megabytes in memory.items()]
     headings = [
         "self-discharge in an hour",
         "dp",

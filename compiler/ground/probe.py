@@ -5,7 +5,7 @@ Reports use this after solving. Nothing here changes the problem.
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, cast
 
@@ -13,10 +13,12 @@ from iotplan.compiler.ground import places
 from iotplan.compiler.ground.frame import Frame, Owner
 from iotplan.compiler.ground.grounder import Grounder
 from iotplan.compiler.ground.inputs import Inputs, Sheet
+from iotplan.compiler.ground.loops import expand
 from iotplan.compiler.ground.values import Grounded
 from iotplan.compiler.ir.naming import Index, Position, Rows
 from iotplan.compiler.ir.problem import Problem
-from iotplan.dsl.model import Expr, Loop, Member, Table
+from iotplan.dsl.model import Comprehension, Expr, Loop, Member, Table
+from iotplan.dsl.walk import children, walk
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,31 @@ class Probe:
         frame = self.frame(table)
         within = self.grounder.free(expr) <= frame.names.keys()
         return self.grounder.value(expr, frame) if within else None
+
+    def find(
+        self, root: Expr, member: Member | None, wanted: Callable[[Expr], bool]
+    ) -> Iterator[tuple[Expr, Frame]]:
+        """The wanted parts of a member's definition, each with a frame of all its instances."""
+        holding: set[Expr] = set()
+        for expr in walk([root]):
+            if wanted(expr) or not holding.isdisjoint(children(expr)):
+                holding.add(expr)
+        if not holding:
+            return
+        frame = self.frame(member.table if member else None)
+        if member and member.loop:
+            frame = expand(self.grounder, member.loop, frame, member.place).frame
+        waiting = [(root, frame)]
+        while waiting:
+            expr, frame = waiting.pop()
+            if wanted(expr):
+                yield expr, frame
+            elif isinstance(expr, Comprehension):
+                inner = expand(self.grounder, expr.loop, frame, expr.place).frame
+                parts = (expr.loop.condition, expr.item)
+                waiting += [(part, inner) for part in parts if part and part in holding]
+            else:
+                waiting += [(part, frame) for part in children(expr)[::-1] if part in holding]
 
     def position(self, table: Table, flat: bool) -> Position:
         return places.required_position(self.grounder, table, flat, table.place)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 from itertools import islice
 
@@ -14,6 +14,7 @@ from iotplan.dsl.model import Deployment, Member, Read
 from iotplan.dsl.walk import walk
 from iotplan.runtime.core.listing import Listing, Series
 from iotplan.runtime.core.result import Result
+from iotplan.runtime.output.usage import Usage
 from iotplan.runtime.output.wording import format_amount
 from iotplan.runtime.report.chart_data import Axis, Bars, Chart, Curve, Plot, Timeline
 from iotplan.runtime.report.markup import with_unit
@@ -29,12 +30,16 @@ _MOST_RUNS = 100_000
 _COORDINATES = ("x", "y", "lat", "lon")
 
 
-def charts(result: Result, clocks: Mapping[str, Floats]) -> list[Chart]:
-    """`clocks` has the edges of the steps of some listings, by name, in seconds."""
+def charts(result: Result, clocks: Mapping[str, Floats], shown: Collection[Member]) -> list[Chart]:
+    """`clocks` has the edges of the steps of some listings, by name, in seconds.
+
+    The members in `shown` are in other charts already.
+    """
     listings = [listing for listing in result.values.all_listings() if listing.size > 1]
     listings.sort(key=lambda listing: listing.context > 0 and not listing.is_deployment)
     layouts = (_Layout(result, listing, clocks.get(listing.name)) for listing in listings)
-    return list(islice((chart for layout in layouts for chart in layout.charts()), _MOST_CHARTS))
+    drawn = (chart for layout in layouts for chart in layout.charts(shown))
+    return list(islice(drawn, _MOST_CHARTS))
 
 
 class _Layout:
@@ -57,11 +62,15 @@ class _Layout:
         self.counted = indices[self.along].type.kind in ("int", "real")
         self.laned = len(outer) > listing.context
         self.clock = clock
+        used = Usage(result).used(self.table) if self.table and not listing.is_deployment else None
+        self.rows = np.arange(listing.size)
+        if used is not None:
+            self.rows = self.rows[used[listing.columns["id"].numbers.astype(np.int64)]]
         self.first, self.lane = distinct_rows([s.numbers for s in self.outer], listing.size)
         self.pursued = read_by_objectives(result.problem.deployment)
         self.chained = any(field.member.cycle is not None for field in self.members.values())
 
-    def charts(self) -> Iterator[Chart]:
+    def charts(self, shown: Collection[Member]) -> Iterator[Chart]:
         columns = self.listing.columns
         if self.listing.is_deployment:
             yield from self._spreads()
@@ -70,10 +79,12 @@ class _Layout:
             series, numeric = columns[name], columns[name].type.kind in ("int", "real")
             if field.member.cycle is not None and numeric:
                 yield self._curves(name)
-            elif series.role != "var" or name in _COORDINATES:
+            elif series.role != "var" or name in _COORDINATES or field.member in shown:
                 continue
             elif self.chained or (self.counted and (self.laned or not self.table)):
                 yield self._over_time(name)
+            elif not len(self.rows):
+                continue
             elif numeric and self.table and self.table.hops:
                 # Bars that are all alike add nothing to the arrows of a flow.
                 yield from [self._bars(name)] if len(np.unique(series.numbers)) > 2 else []
@@ -173,10 +184,10 @@ class _Layout:
         )
 
     def _bars(self, name: str) -> Chart:
-        values, rows = numbers_of(self.listing.columns[name]), np.arange(self.listing.size)
-        if len(rows) > _MOST_BARS:
-            rows = np.flatnonzero(values)
-        note = f"The {len(rows):,} that are not 0." * (len(rows) < len(values))
+        values, rows, which = numbers_of(self.listing.columns[name]), self.rows, "in use"
+        if len(rows) > _MOST_BARS and not values[rows].all():
+            rows, which = rows[values[rows] != 0], "not 0"
+        note = f"The {len(rows):,} that are {which}." * (len(rows) < len(values))
         if len(rows) > _MOST_BARS:
             across = Axis(f"{self.listing.name}, the largest first", whole=True)
             curve = Curve(np.arange(1.0, len(rows) + 1), np.sort(values[rows])[::-1], style="steps")
@@ -187,10 +198,13 @@ class _Layout:
 
     def _tally(self, name: str) -> Bars:
         series = self.listing.columns[name]
-        options, which = _options(series)
+        options, which = _options(series.take(self.rows))
         counts = np.bincount(which).astype(np.float64)
         most = np.sort(np.argsort(-counts, kind="stable")[:_MOST_BARS])
-        across = Axis(f"rows of {self.listing.name} that choose it", whole=True)
+        across = Axis(
+            f"{self.listing.name}{' in use' * (len(self.rows) < self.listing.size)} that choose it",
+            whole=True,
+        )
         bars = Bars(self._title(name), across, [options[n] for n in most], counts[most])
         note = f"The {_MOST_BARS} most chosen of {len(counts):,}." * (len(counts) > _MOST_BARS)
         return replace(bars, table=series.type.table.name if series.type.table else None, note=note)

@@ -4,15 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
 from iotplan.compiler.ir.nodes import Floats
 from iotplan.dsl.model import Table
 from iotplan.runtime.report.geography import Geography
+from iotplan.runtime.report.outlines import Outlines
 from iotplan.runtime.report.pictures import Picture
 from iotplan.runtime.report.tables import Sheet
+
+_MOST_DOTS_IN_OUTLINES = 100
 
 
 @dataclass
@@ -27,7 +29,7 @@ class MapLayer:
     background: bool = False
     """Whether the rows are only there to be served, rather than devices or choices."""
     hosted: bool = False
-    """Whether each row stands on a row of another table, whose name serves for it."""
+    """Whether rows of several kinds stand on each row of another table, whose name serves."""
     ranges: Floats | None = None
     ranged: bool = False
     """Whether the ranges show at first."""
@@ -40,7 +42,14 @@ class MapData:
     muted: bool
     """Whether plain layers are grey, so that the rows which the advice marks stand out."""
     pictures: list[Picture] = field(default_factory=list)
-    outlines: list[Any] = field(default_factory=list)
+    outlines: list[Outlines] = field(default_factory=list)
+
+    def add_outlines(self, found: list[Outlines]) -> None:
+        """A dot in each of thousands of outlines would only hide the plan."""
+        self.outlines = found
+        for layer in self.layers:
+            outlined = layer.background and any(each.name == layer.name for each in found)
+            layer.visible &= not (outlined and len(layer.stops[0][0]) > _MOST_DOTS_IN_OUTLINES)
 
 
 def map_data(geography: Geography, sheets: Mapping[Table, Sheet]) -> MapData | None:
@@ -52,7 +61,7 @@ def map_data(geography: Geography, sheets: Mapping[Table, Sheet]) -> MapData | N
         stops = [geography.unwrapped(places.points[sheet.kept])]
         layer = MapLayer(sheet.page.name, sheet.page.name, stops, sheet.colour_by or places.kind)
         layer.colour_by = layer.colour_by or _setting(sheet, geography)
-        layer.background, layer.hosted = places.is_background, places.hosted
+        layer.background, layer.hosted = places.is_background, bool(places.kind)
         if places.ranges is not None and not places.is_background:
             layer.ranges = np.round(places.ranges[sheet.kept], 3)
             layer.ranged = not pointing and (places.chosen is not None or not choosing)
@@ -61,7 +70,7 @@ def map_data(geography: Geography, sheets: Mapping[Table, Sheet]) -> MapData | N
         sheet = sheets[links.table]
         stops = [geography.unwrapped(points[sheet.kept]) for points in links.stops]
         layer = MapLayer(links.name, sheet.page.name, stops, sheet.colour_by)
-        layer.directed = links.used is not None or bool(links.choice)
+        layer.directed = sheet.page.used is not None or bool(links.choice)
         # A plain table with two places in each row may be about anything, unless the plan uses it.
         layer.visible = bool(links.table.hops or links.choice or sheet.page.sketches)
         layers.append(layer)

@@ -18,8 +18,11 @@ from iotplan.runtime.report.columns import PageTable, plain_page_table
 from iotplan.runtime.report.geography import Geography
 from iotplan.runtime.report.illustrations import Illustrations
 from iotplan.runtime.report.map_data import MapData, map_data
-from iotplan.runtime.report.markup import Section, counted, details, paragraph
+from iotplan.runtime.report.markup import Section, bullets, counted, details, paragraph
+from iotplan.runtime.report.networks import networks_of
+from iotplan.runtime.report.outlines import outlines
 from iotplan.runtime.report.payload import Payload
+from iotplan.runtime.report.schedules import Schedules
 from iotplan.runtime.report.tables import Annotation, Sheet, make_sheets
 
 
@@ -31,6 +34,7 @@ class PlanPage:
         self.has_plan = result.point is not None
         self.result = result if self.has_plan else _data_alone(result)
         self.geography = Geography(self.result)
+        self.networks = networks_of(self.result)
         self.illustrations = Illustrations.of(self.result)
 
     @cached_property
@@ -40,7 +44,7 @@ class PlanPage:
         found = list(conflict_annotations(self.result))
         if self.has_plan and self.differences is not None:
             found += change_annotations(self.result, self.differences)
-        for name, annotation in found:
+        for name, annotation in [*found, *self.networks.annotations]:
             annotations[name].append(annotation)
         sheets = make_sheets(self.result, self.geography, annotations)
         return sorted(sheets, key=lambda s: (bool(s.page.within), not tells_of_the_plan(s.page)))
@@ -49,7 +53,9 @@ class PlanPage:
         if not self.has_plan:
             return []
         clocks = {clock.path: clock.edges for clock in self.illustrations.clocks}
-        return [*self.illustrations.schedules(), *charts(self.result, clocks)]
+        schedules = Schedules.of(self.result)
+        own = charts(self.result, clocks, schedules.shown)
+        return [*self.illustrations.schedules(), *schedules.charts, *own]
 
     def map(self) -> MapData | None:
         tables = {sheet.listing.rows.table: sheet for sheet in self.sheets if sheet.listing.rows}
@@ -59,6 +65,7 @@ class PlanPage:
         drawn = map_data(self.geography, tables)
         if drawn and self.geography.layers and (around := extent_around(self.geography)):
             drawn.pictures = list(pictures(self.result, around, self.illustrations.areas))
+            drawn.add_outlines(list(outlines(self.result, around)))
         return drawn
 
     def sections(self, payload: Payload) -> list[Section]:
@@ -66,6 +73,7 @@ class PlanPage:
         notes = [paragraph(note, "note") for note in self.illustrations.notes]
         return [
             Section("Map", [payload.widget("map", drawn), *notes] if drawn else []),
+            Section("Rounds", [bullets((" → ".join(ids) for ids in self.networks.rounds), "ol")]),
             Section(
                 "Charts",
                 [*(payload.widget("chart", c) for c in self.charts()), *notes * (not drawn)],

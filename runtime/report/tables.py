@@ -30,11 +30,12 @@ class Annotation:
     """What the report has found out about all the rows of a listing, beyond their members."""
 
     columns: list[PageColumn] = field(default_factory=list)
-    """The first is what the map is coloured by."""
     marked: Mask | None = None
     marked_as: str = ""
+    colours: bool = True
+    """Whether the map is coloured by the first of the columns."""
     used: Mask | None = None
-    """If it knows better than the general rule."""
+    """In place of what the general rule says."""
 
 
 @dataclass
@@ -100,8 +101,10 @@ class _Maker:
         page.mattering = " or ".join(words)
         sheet = Sheet(listing, page, kept)
         at = sum(column.role in ("index", "var") for column in page.columns)
-        for column in reversed([column for each in annotations for column in each.columns]):
-            sheet.colour_by = page.add(replace(column, values=column.values[kept]), at)
+        for each in reversed(annotations):
+            for column in reversed(each.columns):
+                name = page.add(replace(column, values=column.values[kept]), at)
+                sheet.colour_by = name if each.colours else sheet.colour_by
         switches = [each.values for each in page.columns if each.kind == "bool"]
         stated = page.used is None or any(np.array_equal(v, page.used) for v in switches)
         if table and mattering == "in use" and not stated:

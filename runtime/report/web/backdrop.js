@@ -24,7 +24,7 @@ export function addBackdrops(map, { pictures, outlines }) {
       return entry(picture, L.imageOverlay(picture.image[0], picture.bounds, options));
     }),
     ...outlines.map((outline) =>
-      entry(outline, L.geoJSON(JSON.parse(outline.shapes), { ...look, renderer }))
+      entry(outline, L.geoJSON(JSON.parse(outline.shapes[0]), { ...look, renderer }))
     ),
   ];
 }

@@ -57,7 +57,8 @@ export function drawTimeline(holder, chart, width, context) {
   });
   if (amounts) return amounts.key;
   const key = options.map((label, position) => ({ label, colour: colour(position) }));
-  return key.length > PALETTE.length ? [] : key.filter(({ label }) => label);
+  const repeats = names?.every((name, bar) => name === options[value[bar]]);
+  return repeats || key.length > PALETTE.length ? [] : key.filter(({ label }) => label);
 }
 
 /** The axis and every lane's name. A name that is the id of a row picks that row. */

@@ -34,11 +34,11 @@ export class MapWidget {
     fill(holder, tools, element("div", { class: "atlas" }, this.box, this.panel, this.sketch, key));
     this.map = this.createMap();
     this.layers = createLayers(spec, view, this.map);
-    this.canvas = element("canvas");
+    this.canvas = element("canvas", { class: "rows" });
     this.fit();
     if (lastView) this.map.setView(...lastView, { animate: false });
     const { L } = globalThis;
-    this.overlay = L.svgOverlay(this.canvas, this.map.getBounds(), { zIndex: 500 }).addTo(this.map);
+    this.overlay = L.svgOverlay(this.canvas, this.map.getBounds()).addTo(this.map);
     const backdrops = addBackdrops(this.map, spec);
     fill(key, legend(this.layers, backdrops, () => this.paint()));
     fill(
@@ -91,7 +91,8 @@ export class MapWidget {
 
   fit() {
     const bounds = globalThis.L.latLngBounds([]);
-    for (const layer of this.layers.filter(({ visible }) => visible)) {
+    const shown = this.layers.filter(({ visible }) => visible);
+    for (const layer of shown.length ? shown : this.layers) {
       for (const row of layer.isLine ? layer.active : layer.table.all) {
         for (const position of layer.positions(row)) bounds.extend(position);
       }

@@ -1,6 +1,6 @@
 // Drawing all layers on one canvas. An object for each row would not keep up with 40,000 rows.
 
-import { HIGHLIGHT, INK } from "./colours.js";
+import { HIGHLIGHT, INK, MUTED } from "./colours.js";
 import { Names } from "./names.js";
 
 // A browser strokes many short paths much faster than one path that crosses itself everywhere.
@@ -99,7 +99,8 @@ export class Painter {
     const trace = (row, used) => this.traceLine(layer, row, few && used && layer.directed);
     this.inBatches(layer, rows, trace, (colour, used) => {
       if (!used && few) this.context.setLineDash([4, 4]);
-      const strong = used || layer.scale;
+      // A colouring leaves grey the links that have no value, such as those off a tree.
+      const strong = layer.scale ? colour !== MUTED : used;
       const width = few && strong ? (layer.scale ? 2.2 : 1.5) : 1 / this.frame.density;
       this.stroke(colour, width, strong ? (few || layer.scale ? 0.9 : 0.6) : 0.55);
     });

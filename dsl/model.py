@@ -19,7 +19,7 @@ from iotplan.dsl.units import PURE, Unit
 class Type:
     """`int` is a pure whole number; anything with a unit is a `real`."""
 
-    kind: Literal["bool", "int", "real", "text", "row", "list", "raster", "place"]
+    kind: Literal["bool", "int", "real", "text", "row", "list", "raster", "place", "time"]
     unit: Unit = PURE
     table: Table | None = None
     """Of a row."""
@@ -28,6 +28,8 @@ class Type:
 
 
 BOOL, INT, REAL, TEXT = Type("bool"), Type("int"), Type("real"), Type("text")
+TIME = Type("time")
+"""A moment. `dsl/moments.py` says how one number holds it."""
 RASTER = Type("raster")
 PLACE = Type("place")
 """Of a function's parameter alone: it takes a row of any table."""
@@ -68,7 +70,7 @@ class Attribute(Expr):
     """
 
     row: Expr
-    name: Literal["id", "index", "owner", "x", "y", "lat", "lon"]
+    name: Literal["id", "index", "owner", "file", "x", "y", "lat", "lon"]
 
 
 @dataclass(eq=False)
@@ -190,8 +192,6 @@ class Member:
     """The column that a param is read from, if not that of its name."""
     file: FileSource | None = None
     """Where a raster is read from."""
-    root: Path | None = None
-    """The folder that the raster's files must lie in, if any."""
     mark: Literal["deferred", "error", "warning"] | None = None
     message: str = ""
     """Of a constraint marked `@error` or `@warning`."""
@@ -215,6 +215,14 @@ class FileSource:
 
     path: Path
     place: Place
+    more: tuple[Path, ...] = ()
+    """The paths after the first, if it lists several. Any path may be a pattern."""
+    root: Path | None = None
+    """The folder that no match of a pattern, and no side file, may leave."""
+
+    @property
+    def paths(self) -> tuple[Path, ...]:
+        return (self.path, *self.more)
 
 
 @dataclass(frozen=True)

@@ -52,7 +52,9 @@ class IotLexer(RegexLexer):  # type: ignore[misc]
             (words(("true", "false", *CONSTANTS), suffix=r"\b"), Keyword.Constant),
             (words(("and", "or", "not", "implies"), suffix=r"\b"), Operator.Word),
             (words(KEYWORDS, suffix=r"\b"), Keyword),
-            (words((*TYPES, *NEWER_TYPES), suffix=r"\b"), Keyword.Type),
+            (words(TYPES, suffix=r"\b"), Keyword.Type),
+            # These are also good names for a column.
+            (words(NEWER_TYPES, r"(?:(?<=[:>] )|(?<=: \[))", r"\b(?![(.])"), Keyword.Type),
             (words((*AGGREGATES, *FUNCTIONS), suffix=r"(?=\()"), Name.Builtin),
             (NAME, Name),
             (r"\.\.|->|[<>=!]=|[-−+*/^<>=]", Operator),

@@ -5,9 +5,12 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from iotplan.compiler.ground import (
     calls,
     chains,
+    dates,
     geometry,
     grouping,
     lists,
@@ -16,6 +19,7 @@ from iotplan.compiler.ground import (
     places,
     rasters,
     selections,
+    shapes,
 )
 from iotplan.compiler.ground.frame import Frame
 from iotplan.compiler.ground.operators import operate
@@ -25,6 +29,8 @@ from iotplan.compiler.ir.naming import Position
 from iotplan.compiler.ir.nodes import Node
 from iotplan.dsl import model
 from iotplan.dsl.check import networks
+from iotplan.dsl.check.dates import OPERATIONS as DATE_OPERATIONS
+from iotplan.dsl.errors import Error, Place
 
 if TYPE_CHECKING:
     from iotplan.compiler.ground.grounder import Grounder
@@ -95,6 +101,10 @@ def _operation(grounder: Grounder, expr: model.Operation, frame: Frame) -> Groun
             from iotplan.compiler.ground.networks import ground_network
 
             return ground_network(grounder, expr, frame)
+        case "inside" | "crosses":
+            return shapes.ground_shape_test(grounder, expr, frame)
+        case op if op in DATE_OPERATIONS:
+            return dates.ground_date(grounder, expr, frame)
         case "item":
             return lists.item(grounder, expr, frame)
     args = [grounder.node(arg, frame) for arg in expr.args]
@@ -129,7 +139,19 @@ def _attribute(grounder: Grounder, expr: model.Attribute, frame: Frame) -> Groun
         return pick(build.constant(numbers, "int", place), row, place)
     if expr.name == "index":
         return build.apply("add", row, 1, place=place)
+    if expr.name == "file":
+        return pick(_file_names(grounder, table, place), row, place)
     if expr.name == "id":
         codes = grounder.rows(table).by_id.index.keys[-1]
         return pick(build.constant(codes, "int", place), row, place)
     return pick(places.coordinate(grounder, table, expr.name, place), row, place)
+
+
+def _file_names(grounder: Grounder, table: model.Table, place: Place) -> Node:
+    rows = grounder.rows(table)
+    if not rows.sheet or not rows.sheet.files:
+        hint = "for a column of that name, declare `param file: text`"
+        raise Error(f"`{table.name}` has no `file`: its rows were not read from one", place, hint)
+    names, sizes = zip(*rows.sheet.files, strict=True)
+    codes = np.repeat(grounder.naming.encode(names), sizes)
+    return build.constant(codes[rows.lines], "int", place)

@@ -11,6 +11,7 @@ import numpy as np
 
 from iotplan.compiler.evaluate.evaluator import Evaluator
 from iotplan.compiler.evaluate.exactness import require_exact
+from iotplan.compiler.ground.dates import Calendar
 from iotplan.compiler.ground.expressions import ground_expression
 from iotplan.compiler.ground.frame import Frame, Undefined
 from iotplan.compiler.ground.inputs import Inputs
@@ -49,6 +50,7 @@ class Grounder:
         self.adjust = adjust
         self.naming = Naming()
         self.free = FreeNames()
+        self.calendar = Calendar()
         self.tables: dict[Table, TableRows] = {}
         self.requirements: list[list[Constraint]] = []
         self.unfinished: dict[int | None, list[list[Callable[[], None]]]] = {}

@@ -1,7 +1,7 @@
 """Which items a filter can keep for each instance, found without trying them all.
 
-A filter on equal values is a hash join, one on `distance(...) <= r` a spatial join, and one that
-compares an ascending column a binary search.
+A filter on equal values is a hash join; one on `distance(...) <= r`, `inside` or `crosses` is a
+spatial join; and one that compares an ascending column is a binary search.
 """
 
 from __future__ import annotations
@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from iotplan.compiler.ground import geometry, nearness, places
+from iotplan.compiler.ground import geometry, nearness, places, shapes
 from iotplan.compiler.ground.frame import Frame
 from iotplan.compiler.ground.keys import KeyTable, distinct_rows
 from iotplan.compiler.ground.values import Lists
@@ -62,7 +62,7 @@ class Join:
             equal = other if equal is None or other.total < equal.total else equal
         best = equal
         for test in tests:
-            if best.total > max(_FEW_PAIRS, 16 * size) and (nearby := self._near(test)):
+            if best.total > max(_FEW_PAIRS, 16 * size) and (nearby := self._spatial(test)):
                 best = min(best, nearby, key=lambda candidates: candidates.total)
         return best
 
@@ -127,6 +127,30 @@ class Join:
             if test.op == "eq" or (test.op in ("lt", "le")) != in_order:
                 starts = np.maximum(starts, np.searchsorted(keys.values, queries.values - slack))
         return Candidates(starts, np.maximum(ends - starts, 0))
+
+    def _spatial(self, test: Operation) -> Candidates | None:
+        return self._meeting(test) if test.op in ("inside", "crosses") else self._near(test)
+
+    def _meeting(self, test: Operation) -> Candidates | None:
+        """The items are the shapes, or else the places, and the frame gives the other side."""
+        *ends, shape = test.args
+        of_shapes = self._of_items(shape) and all(map(self._of_frame, ends))
+        if not of_shapes and not (self._of_frame(shape) and all(map(self._of_items, ends))):
+            return None
+        frames = (self.frame, self.items) if of_shapes else (self.items, self.frame)
+        values = [self.grounder.attempt(arg, frames[arg is shape]) for arg in test.args]
+        rows = [value.values for value in values if isinstance(value, Const)]
+        if len(rows) < len(values):
+            return None
+        found = shapes.meetings(self.grounder, test, rows[:-1], rows[-1])
+        sides = (found.query_of, found.queries), (found.shape_of, found.shapes)
+        (asking, askers), (offered, met) = sides if of_shapes else sides[::-1]
+        table = KeyTable([offered])
+        positions, offsets = segments.spans(*table.matches([met]))
+        items, owners = table.order[positions], askers[segments.owners(offsets)]
+        counts = np.bincount(owners, minlength=int(asking.max()) + 1)
+        starts = segments.offsets_of(counts)[asking]
+        return Candidates(starts, counts[asking], items[np.lexsort((items, owners))], [test])
 
     def _near(self, test: Operation) -> Candidates | None:
         if test.op not in ("lt", "le", "gt", "ge"):

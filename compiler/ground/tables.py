@@ -175,6 +175,8 @@ class TableRows:
             row = int(np.argmax(first[which] != np.arange(self.size)))
             earlier = self.place(int(first[which[row]]))
             also = f": line {earlier.line} has it too" if self.sheet and earlier.line else ""
+            if self.sheet and len(self.sheet.files) > 1:
+                also = f": {earlier} has it too"
             raise Error(
                 f'the id "{self._ids()[row]}" stands twice in `{self.table.name}`{also}',
                 self.place(row, self._id_heading if self._id_column() else None),

@@ -11,6 +11,7 @@ import numpy as np
 
 from iotplan.compiler.ir.nodes import Floats, Ints, Node
 from iotplan.compiler.ir.rasters import Raster
+from iotplan.dsl import moments
 from iotplan.dsl.errors import Place
 from iotplan.dsl.model import Table, Type
 
@@ -75,6 +76,8 @@ class Naming:
             return [names[code] if code >= 0 else None for code in _positions(values, len(names))]
         if kind.kind == "raster":
             return [self.rasters[at].name for at in _positions(values, len(self.rasters))]
+        if kind.kind == "time":
+            return [*map(moments.spell, values.tolist())]
         if kind.kind == "bool":
             return list((values != 0).tolist())
         if kind.kind == "int" and np.isfinite(values).all() and (abs(values) < 2.0**63).all():

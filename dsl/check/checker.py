@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import combinations
 from typing import Any, cast
 
 from iotplan.dsl import limits, model
-from iotplan.dsl.check import nesting, operators, rasters
+from iotplan.dsl.check import dates, nesting, operators, rasters
 from iotplan.dsl.check.context import Context
 from iotplan.dsl.check.expressions import Expressions, row_named
 from iotplan.dsl.check.extending import (
@@ -298,15 +299,19 @@ class Checker:
 
     def _source(self, table: Table, merged: MergedTable, names: Names) -> None:
         node, layer = merged.rows
-        if node.file:
-            path = self.library.locate(layer.module, node.file)
-            table.source = model.FileSource(path, node.file.place)
+        if node.files:
+            table.source = self._files(layer.module, node.files)
         elif node.rows:
             table.source = model.PipeSource(node.rows)
         if merged.condition:
             condition, layer = merged.condition
             test = self.expressions.check(condition, Scope(names, layer, table))
             table.condition = operators.truth(test, "a filter")
+
+    def _files(self, module: Module, words: Sequence[syntax.Word]) -> model.FileSource:
+        first, *more = (self.library.locate(module, word) for word in words)
+        root = None if module.standard else self.library.root
+        return model.FileSource(first, words[0].place, tuple(more), root)
 
     def _hops(self, flow: Table, merged: MergedTable) -> None:
         if not merged.hops:
@@ -393,8 +398,7 @@ class Checker:
         name, type = f"`{member.name}`", member.type
         if type == RASTER and node.heading is not None:
             word = syntax.Word(node.heading, member.place)
-            member.file = model.FileSource(self.library.locate(scope.module, word), member.place)
-            member.root = None if scope.module.standard else self.library.root
+            member.file = self._files(scope.module, [word])
         if member.role == "var" and (type.item or (type == TEXT and not node.value)):
             hint = "give it indices instead" if type.item else 'list them: `in ["a", "b"]`'
             raise Error(
@@ -442,6 +446,7 @@ def _check_indices(loop: model.Loop) -> None:
 
 def _check_special(member: Member) -> None:
     in_table = member.table and not member.table.stands_for
+    dates.check_member(member)
     rasters.check_member(member, bool(in_table))
     if member.heading is not None and not in_table and member.type != RASTER:
         hint = "move it into a table, or leave out the `from`; a map of numbers is a `raster`"

@@ -9,7 +9,7 @@ from dataclasses import replace
 from typing import Any, cast
 
 from iotplan.dsl import limits, model, units
-from iotplan.dsl.check import functions, modules, nesting, operators
+from iotplan.dsl.check import dates, functions, modules, nesting, operators
 from iotplan.dsl.check.agenda import Spoilt
 from iotplan.dsl.check.context import Context, Untyped
 from iotplan.dsl.check.extending import Layer
@@ -100,6 +100,7 @@ class Expressions:
                     return operators.number(inner, "`+`")
                 return operators.negate(inner, place)
             case syntax.Chain(_, operands, signs):
+                dates.refuse_bare_date(node)
                 if scope.call:
                     signs = tuple(sign._replace(place=place) for sign in signs)
                 parts = [self.check(operand, scope) for operand in operands]
@@ -178,6 +179,8 @@ class Expressions:
             self.context.note(module.place, scope.module.module(module), scope)
         elif isinstance(holder := self._before_dot(node.base, scope), nesting.Reached):
             name, found, row = node.name, holder.value(node), holder.row
+        elif holder.type == model.TIME:
+            name, found = node.name, dates.part(holder, node.name, place)
         else:
             name, found, row = node.name, member_of(holder, node), holder
         if found is None:

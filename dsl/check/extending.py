@@ -150,7 +150,7 @@ def merge_table(node: syntax.Table, layer: Layer, old: object, errors: list[Erro
     table.name = node.name
     if node.keyword != "table" and table.keyword != "flow":
         table.keyword = node.keyword
-    if node.file or node.rows or node.loop:
+    if node.files or node.rows or node.loop:
         _replace_rows(table, node, layer)
     loop = table.rows[0].loop
     if node.condition and loop:

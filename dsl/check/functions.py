@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from fractions import Fraction
 
 from iotplan.dsl import units
-from iotplan.dsl.check import networks, rasters, timing
+from iotplan.dsl.check import dates, networks, rasters, shapes, timing
 from iotplan.dsl.check.operators import (
     TO_LINEAR,
     amount,
@@ -23,6 +23,7 @@ from iotplan.dsl.model import (
     BOOL,
     INT,
     REAL,
+    TIME,
     Aggregate,
     Comprehension,
     Constant,
@@ -68,6 +69,8 @@ FUNCTIONS = {
     **networks.FUNCTIONS,
     **timing.FUNCTIONS,
     **rasters.FUNCTIONS,
+    **shapes.FUNCTIONS,
+    **dates.FUNCTIONS,
 }
 _METRE, _WATT = units.parse_unit("m"), units.parse_unit("W")
 
@@ -85,6 +88,10 @@ def _aggregate(name: str, items: Expr, place: Place) -> Expr:
         raise Error(message, items.place, f"write `{name}(... for r in TABLE)` or `{name}([a, b])`")
     type, what = items.type.item, f"`{name}`"
     item = Expr(items.place, type)
+    if type == TIME and name in ("min", "max", "all_different"):
+        return dates.aggregate(name, items, place)
+    if name in ("count", "any"):
+        items = shapes.as_filter(items)
     if name == "count":
         type = INT
     elif name in ("any", "all"):
@@ -134,6 +141,9 @@ def _decibels(value: Expr, place: Place) -> Expr:
 def apply(name: str, args: Sequence[Expr], place: Place) -> Expr:
     """A call of any built-in but `previous`."""
     what = f"`{name}`"
+    if name in ("min", "max") and len(args) > 1 and any(arg.type == TIME for arg in args):
+        alike = dates.on_one_scale(unify(args, "compare", place)[1], place, "alike")
+        return balanced([(name, moment) for moment in alike], TIME, place)
     if name in ("min", "max") and len(args) > 1:
         type, values = unify([number(arg, what) for arg in args], "compare", place)
         return balanced([(name, value) for value in values], arithmetic(type), place)
@@ -160,6 +170,10 @@ def apply(name: str, args: Sequence[Expr], place: Place) -> Expr:
                 message = f"`distinct` takes a list of values, not {describe(value.type)}"
                 raise Error(message, value.place, "write `distinct([r.kind for r in TABLE])`")
             return Operation(place, value.type, name, (value,))
+        case "inside" | "crosses":
+            return shapes.call(name, args, place)
+        case "time":
+            return dates.written(value, place)
         case "linear":
             return _linear(value, place)
         case "decibels":

@@ -7,7 +7,7 @@ from dataclasses import replace
 from fractions import Fraction
 
 from iotplan.dsl import units
-from iotplan.dsl.check import timing
+from iotplan.dsl.check import dates, timing
 from iotplan.dsl.check.typerules import (
     Unknown,
     conversion_hint,
@@ -23,7 +23,7 @@ from iotplan.dsl.check.typerules import (
     unify,
 )
 from iotplan.dsl.errors import Error, Place
-from iotplan.dsl.model import BOOL, INT, REAL, Constant, Expr, ListOf, Operation, Range, Type
+from iotplan.dsl.model import BOOL, INT, REAL, TIME, Constant, Expr, ListOf, Operation, Range, Type
 from iotplan.dsl.parse.syntax import Word
 
 COMPARISONS = {"==": "eq", "!=": "ne", "<": "lt", "<=": "le", ">": "gt", ">=": "ge", "in": "in"}
@@ -90,6 +90,8 @@ def negate(expr: Expr, place: Place) -> Expr:
 
 
 def _add(left: Expr, sign: Word, right: Expr) -> Expr:
+    if TIME in (left.type, right.type):
+        return dates.add(left, sign, right)
     op, place = "add" if sign.text == "+" else "sub", sign.place
     one, other = (number(side, f"`{sign.text}`").type.unit for side in (left, right))
     verb = "add" if op == "add" else "subtract"
@@ -153,6 +155,8 @@ def chain(operands: Sequence[Expr], signs: Sequence[Word]) -> Expr:
         result = (_add if sign.text in "+-" else _multiply)(result, sign, operand)
     if len(operands) <= _SHORT_CHAIN or any(sign.text == "/" for sign in signs):
         return result
+    if dates.holds_moments(operands):
+        return result
     ops = ["add", *({"+": "add", "-": "sub", "*": "mul"}[sign.text] for sign in signs)]
     return balanced(list(zip(ops, operands, strict=True)), result.type, signs[0].place)
 
@@ -202,6 +206,8 @@ def compare(left: Expr, sign: Word, right: Expr) -> Expr:
         args = (left, right)
     if type.item:
         raise Error("lists cannot be compared", place, "compare their items, with `all` or `any`")
+    if type == TIME:
+        return Operation(place, BOOL, op, dates.on_one_scale(args, place))
     if not is_number(type) and op not in ("eq", "ne", "in"):
         hint = "compare their `.index`" if type.table else "text takes `==`, `!=` and `in`"
         raise Error(f"`{sign.text}` cannot order {describe(type)}", place, hint)

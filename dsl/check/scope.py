@@ -11,13 +11,14 @@ from iotplan.dsl.check.extending import Layer
 from iotplan.dsl.check.modules import Module
 from iotplan.dsl.check.typerules import list_of, real
 from iotplan.dsl.errors import Error, Place, did_you_mean
-from iotplan.dsl.model import BOOL, INT, RASTER, REAL, TEXT, Expr, Member, Nested, Table, Type
+from iotplan.dsl.model import BOOL, INT, RASTER, REAL, TEXT, TIME, Expr, Member, Nested, Table, Type
 from iotplan.dsl.parse import syntax
 
 _METRES, _DEGREES = real(units.parse_unit("m")), real(units.parse_unit("deg"))
 ATTRIBUTES = {
     "id": TEXT,
     "index": INT,
+    "file": TEXT,
     "x": _METRES,
     "y": _METRES,
     "lat": _DEGREES,
@@ -25,12 +26,13 @@ ATTRIBUTES = {
 }
 CONSTANTS = {"inf": (INT, math.inf), "pi": (REAL, math.pi)}
 TYPES = {"bool": BOOL, "int": INT, "real": REAL, "text": TEXT}
-NEWER_TYPES = {"raster": RASTER}
+NEWER_TYPES = {"raster": RASTER, "time": TIME}
 """A table of the same name hides one of these."""
 _FOREIGN_TYPES = {
     **dict.fromkeys(("float", "double", "number"), "real"),
     **dict.fromkeys(("str", "string"), "text"),
     **dict.fromkeys(("boolean", "binary"), "bool"),
+    **dict.fromkeys(("date", "datetime", "timestamp"), "time"),
     "integer": "int",
 }
 
@@ -182,6 +184,10 @@ class Scope:
         else:
             tables = [other for other in self.visible() if isinstance(self.find(other), Table)]
             close = did_you_mean(name, [*TYPES, *NEWER_TYPES, *tables]) or ""
-            hints = (hint, close, "a type is bool, int, real, text, raster, a unit or a table")
+            hints = (
+                hint,
+                close,
+                "a type is bool, int, real, text, time, raster, a unit or a table",
+            )
             hint = next((h for h in hints if h.startswith("did you")), hints[-1])
         raise Error(f"`{name}` is not a type, a unit or a table", node.place, hint)

@@ -48,6 +48,7 @@ def describe(type: Type) -> str:
     if type.unit.text:
         return f"{'a level' if type.unit.is_level else 'a value'} in {type.unit.text}"
     names = {"bool": "a truth value", "int": "a whole number", "real": "a pure number"}
+    names["time"] = "a moment"
     return names.get(type.kind, "text" if type.kind == "text" else f"a {type.kind}")
 
 
@@ -93,6 +94,10 @@ def conversion_hint(given: Type, wanted: Type) -> str | None:
     one, other = given.unit, wanted.unit
     if {given.kind, wanted.kind} == {"row", "text"}:
         return 'a row\'s `.id` is text, and `TABLE["id"]` is a row'
+    if {given.kind, wanted.kind} == {"time", "text"}:
+        return 'a moment is written `time("2026-03-01 08:00")`'
+    if "time" in (given.kind, wanted.kind) and (is_number(given) or is_number(wanted)):
+        return "subtract two moments for a duration, or read a part such as `.hour`"
     if wanted.kind == "bool" and is_number(given):
         return "compare it with something, as in `n > 0`"
     if wanted.kind == "bool" and given.item and given.item.kind == "bool":

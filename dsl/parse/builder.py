@@ -183,7 +183,7 @@ class _Builder:
             str(edge(tree, 0)),
             self.word(_tokens(tree, "NAME")[0]),
             tuple(s for s in inside if isinstance(s, syntax.Member | syntax.Deployment)),
-            self.word(edge(origin, -1)) if origin else None,
+            tuple(map(self.word, _tokens(origin, "STRING"))) if origin else (),
             rows,
             self.loop(loop, 0) if loop else None,
             self.optional(condition and _after(condition, "if")),

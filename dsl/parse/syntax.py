@@ -152,7 +152,7 @@ class Table(NamedTuple):
     keyword: str
     name: Word
     members: tuple[Member | Deployment, ...]
-    file: Word | None
+    files: tuple[Word, ...]
     rows: tuple[Place, ...]
     loop: Loop | None
     condition: Node | None

@@ -7,12 +7,12 @@ from dataclasses import replace
 
 from lark import Token
 
-from iotplan.dsl import units
+from iotplan.dsl import moments, units
 from iotplan.dsl.check import functions
 from iotplan.dsl.check.extending import Layer
 from iotplan.dsl.check.modules import Module, module_names
 from iotplan.dsl.check.scope import ATTRIBUTES, CONSTANTS, NEWER_TYPES, TYPES, Names, Scope
-from iotplan.dsl.model import Member, Nested, Table
+from iotplan.dsl.model import TIME, Member, Nested, Table
 from iotplan.dsl.parse.lexer import KEYWORDS, STATEMENTS, tokenize
 from iotplan.lsp.analysis import Analysis, Target
 
@@ -92,6 +92,12 @@ def _owner(
     return found if isinstance(found, Table | Nested | Module) else None
 
 
+def _is_moment(path: Sequence[str], scope: Scope, binders: Mapping[str, list[str]]) -> bool:
+    holder = _owner(path[:-1], scope, binders)
+    found = _held_by(holder, scope).get(path[-1]) if holder else scope.find(".".join(path))
+    return isinstance(found, Member) and found.type == TIME
+
+
 def _held_by(owner: Table | Nested | Module, scope: Scope) -> Mapping[str, object]:
     if isinstance(owner, Table):
         return {**owner.members, **owner.deployments}
@@ -145,6 +151,8 @@ def complete(analysis: Analysis, line: int, column: int) -> Offers:
     module, modules = analysis.module, _plain("module", [*analysis.module.modules])
     if kinds[-1] == ".":
         owner = _owner(_path_before_dot(words), scope, binders)
+        if owner is None and _is_moment(_path_before_dot(words), scope, binders):
+            return _plain("value", moments.PARTS)
         return _inside(owner, scope, extending="extends" in kinds[-3:])
     if kinds[-1] == "use":
         return _plain("module", module_names())

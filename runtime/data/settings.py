@@ -8,6 +8,7 @@ import re
 import numpy as np
 
 from iotplan.compiler.ground.inputs import Setting
+from iotplan.dsl import moments
 from iotplan.dsl.errors import Error
 from iotplan.dsl.model import Type
 from iotplan.runtime.data.files.content import shown
@@ -44,6 +45,11 @@ def _single(value: object, wanted: Type) -> float | str:
         return normal(text)
     if wanted.kind == "bool":
         return parse_truth(text)
+    if wanted.kind == "time":
+        try:
+            return moments.read_one(text)
+        except ValueError as why:
+            raise Unreadable(str(why), moments.HOW_TO_WRITE) from None
     numeral = _numeral(value, text)
     unit, written = wanted.unit, numeral.value(Marks.USUAL)
     fits_any = (written == 0 or math.isinf(written)) and not unit.absolute

@@ -14,7 +14,7 @@ from iotplan.compiler.ground.inputs import Setting, Sheet
 from iotplan.compiler.ir.rasters import Raster
 from iotplan.dsl.errors import Error, did_you_mean, raise_all
 from iotplan.dsl.model import RASTER, Deployment, Extern, FileSource, Member, PipeSource, Table
-from iotplan.runtime.data import from_pipe, from_python, open_file, read_setting
+from iotplan.runtime.data import from_pipe, from_python, open_files, read_setting
 from iotplan.runtime.data.rasters import opening
 from iotplan.runtime.plugins import library
 
@@ -34,7 +34,7 @@ class Given:
     """The `Job` that all this is from."""
 
     def __post_init__(self) -> None:
-        self._files: dict[Path, Sheet] = {}
+        self._files: dict[tuple[Path, ...], Sheet] = {}
         self._settings: dict[Member, Setting] = {}
         errors = []
         for name, value in self.params.items():
@@ -59,10 +59,10 @@ class Given:
             return from_pipe(table.source)
         if not isinstance(table.source, FileSource):
             return None
-        path = table.source.path
-        if path not in self._files:
-            self._files[path] = open_file(path, table.source.place)
-        return self._files[path]
+        source = table.source
+        if source.paths not in self._files:
+            self._files[source.paths] = open_files(source.paths, source.place, source.root)
+        return self._files[source.paths]
 
     def setting(self, member: Member) -> Setting | None:
         return self._settings.get(member)
@@ -71,7 +71,7 @@ class Given:
         if member.role == "param" and member.path in self.data:
             return opening.from_python(self.data[member.path], member.path)
         file = member.file
-        return opening.open_raster([file.path], file.place, member.root) if file else None
+        return opening.open_raster([file.path], file.place, file.root) if file else None
 
     def function(self, extern: Extern) -> Callable[..., Any]:
         known = library.functions(extern.module) if extern.module else self.functions

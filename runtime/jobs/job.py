@@ -5,10 +5,9 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from numbers import Integral, Real
-from os import PathLike
-from pathlib import Path
 from typing import Any
 
 from iotplan.compiler.evaluate.caller import Caller, Watcher, calling
@@ -24,7 +23,7 @@ from iotplan.runtime.core.input_files import note_input
 from iotplan.runtime.core.result import NEGLIGIBLE_GAP, Result
 from iotplan.runtime.core.search import Search, Settings, available_cores
 from iotplan.runtime.data import read_setting
-from iotplan.runtime.data.opening import split_part
+from iotplan.runtime.data.opening import files_named, paths_in
 from iotplan.runtime.jobs.inputs import Given, OutOfTime
 from iotplan.runtime.output.stored import StoredPlan
 from iotplan.runtime.strategy.solve import solve, strategy
@@ -65,10 +64,12 @@ class Job:
     def note_inputs(self) -> None:
         """Protect the files that are named for tables, even those that this job will not read."""
         tables = [each for each in self.deployment.order if isinstance(each, Table)]
-        named = [table.source.path for table in tables if isinstance(table.source, FileSource)]
-        named += [Path(rows) for rows in self.data.values() if isinstance(rows, str | PathLike)]
-        for path in named:
-            note_input(split_part(path)[0])
+        sources = [table.source for table in tables if isinstance(table.source, FileSource)]
+        named = [path for source in sources for path in source.paths]
+        for path in (*named, *(path for rows in self.data.values() for path in paths_in(rows))):
+            with suppress(Error):
+                for file, _ in files_named([path], None, None):
+                    note_input(file)
 
     def ground(self, adjust: Adjust | None = None) -> Problem:
         """Raises `OutOfTime` at the deadline."""

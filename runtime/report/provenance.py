@@ -18,6 +18,7 @@ import iotplan
 from iotplan.compiler.ir.problem import Problem
 from iotplan.dsl.model import Deployment, FileSource
 from iotplan.runtime.core.result import Result
+from iotplan.runtime.data.opening import paths_in
 from iotplan.runtime.jobs.job import Job, job_of
 from iotplan.runtime.report.markup import Section, bullets, counted, details
 
@@ -118,18 +119,21 @@ def _data(problem: Problem, job: Job | None) -> Iterator[str]:
     given = job.data if job else {}
     for name, rows in problem.tables.items():
         source = rows.table.source
-        origin = given.get(name, source.path if isinstance(source, FileSource) else None)
+        origin = given.get(name, source.paths if isinstance(source, FileSource) else None)
         if origin is not None:
             yield f"{name} from {_origin(origin)} ({counted(rows.size, 'row')}{_dated(origin)})"
 
 
 def _origin(rows: object) -> str:
-    if isinstance(rows, str | os.PathLike):
-        return Path(rows).name
+    if paths := paths_in(rows):
+        return ", ".join(path.name for path in paths)
     return f"a {type(rows).__name__} in Python"
 
 
 def _dated(origin: object) -> str:
-    if not (isinstance(origin, str | os.PathLike) and os.path.isfile(origin)):
+    files = [path for path in paths_in(origin) if os.path.isfile(path)]
+    if not files:
         return ""
-    return f", last changed {datetime.fromtimestamp(os.path.getmtime(origin)):%Y-%m-%d %H:%M}"
+    return (
+        f", last changed {datetime.fromtimestamp(max(map(os.path.getmtime, files))):%Y-%m-%d %H:%M}"
+    )

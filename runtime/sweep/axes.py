@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from iotplan.compiler.ir.arithmetic import ROUNDING, TOLERANCE
+from iotplan.dsl import moments
 from iotplan.dsl.errors import Error
 from iotplan.dsl.model import Deployment, Type
 from iotplan.dsl.units import parse_unit
@@ -111,6 +112,8 @@ def _number(text: str, kind: Type, name: str) -> float:
 def _label(setting: Any, kind: Type) -> Any:
     if kind.item:
         return [_label(item, kind.item) for item in setting]
+    if kind.kind == "time":
+        return moments.spell(setting)
     if kind.kind == "real":
         # Steps and conversions leave noise in the last digits.
         return (

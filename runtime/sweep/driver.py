@@ -95,7 +95,7 @@ def _study(job: Job, axes: list[Axis], seconds: float) -> Study:
         raise Error(f"`{name}` is both given and swept", hint="leave one of them out")
     replaced = [table for name, table in deployment.tables.items() if name in {*swept, *job.data}]
     files = {
-        table: remote_data.load_files([table.source.path], table.source.place)
+        table: remote_data.load_files(table.source.paths, table.source.place, table.source.root)
         for table in deployment.order
         if isinstance(table, Table)
         and isinstance(table.source, FileSource)

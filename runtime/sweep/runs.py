@@ -88,7 +88,8 @@ def _job(study: Study, run: Run, folder: Path, unloaded: dict[Path, str]) -> Job
     params, data = pickle.loads(run.changes)
     for table, file in study.files.items():
         assert isinstance(table.source, FileSource)
-        table.source = replace(table.source, path=unload(file)[0])
+        first, *more = unload(file)
+        table.source = FileSource(first, table.source.place, tuple(more))
     data = {name: unload(rows) for name, rows in {**study.data, **data}.items()}
     settings = replace(study.settings, deadline=time.monotonic() + study.seconds)
     params = {**study.params, **params}

@@ -37,3 +37,8 @@ def test_the_textmate_grammar_keeps_up_with_the_language():
         rule["match"] for rule in grammar["patterns"] if "match" in rule and "name" in rule
     )
     assert {*KEYWORDS, *AGGREGATES, *FUNCTIONS} <= set(re.findall(r"\w+", patterns))
+
+
+def test_time_is_a_type_a_function_or_a_name():
+    tokens = IotLexer().get_tokens('fn f(a: time) = a.time - time("2026-03-01")')
+    assert [kind for kind, text in tokens if text == "time"] == [Keyword.Type, Name, Name.Builtin]

@@ -148,6 +148,13 @@ def test_completion_in_a_broken_statement(editor, uri):
     assert "current" in offered and "reach" not in offered
 
 
+def test_completion_knows_moments(editor, uri):
+    editor.type(uri, "deployment d {\n table t { param at: time }\n let a = [r.at. for r in t]\n}")
+    assert "time" in editor.complete(uri, "param at: ")
+    assert "file" in editor.complete(uri, "[r.")
+    assert editor.complete(uri, "[r.at.") == {"year", "month", "day", "hour", "minute", "weekday"}
+
+
 def test_formatting(editor, uri):
     params = types.DocumentFormattingParams(
         types.TextDocumentIdentifier(uri), types.FormattingOptions(2, True)

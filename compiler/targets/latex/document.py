@@ -269,11 +269,8 @@ def _source(table: syntax.Table) -> str:
     if table.rows:
         size = len(table.rows) - 1
         return f"{size} row{'' if size == 1 else 's'}, listed in the model"
-    return (
-        rf"the rows of \texttt{{{text(_shortened(table.file.text))}}}"
-        if table.file
-        else "given as data"
-    )
+    files = ", ".join(rf"\texttt{{{text(_shortened(file.text))}}}" for file in table.files)
+    return f"the rows of {files}" if files else "given as data"
 
 
 def _shortened(path: str) -> str:

@@ -18,6 +18,7 @@ from iotplan.runtime.data.files.content import shown
 from iotplan.runtime.data.grids.headings import heading_unit, key, matching
 from iotplan.runtime.data.values.cells import Blanked, Cells, Positions
 from iotplan.runtime.data.values.columns import Reading, read_numbers, read_texts, read_truths
+from iotplan.runtime.data.values.dates import read_moments
 from iotplan.runtime.data.values.numerals import Marks, Unreadable, witnessed
 from iotplan.runtime.data.values.quantities import unit_over_period
 
@@ -93,6 +94,8 @@ class Grid:
             reading = self._texts(cells)
         elif wanted.kind == "bool":
             reading = read_truths(cells)
+        elif wanted.kind == "time":
+            reading = read_moments(cells)
         elif wanted.kind == "list":
             raise Error(f"the column `{heading}` cannot hold lists", self.locate(HEADING, column))
         else:

@@ -31,7 +31,7 @@ class Stack:
             self.shapes = cache(self._shapes)
 
     def read(self, heading: str, wanted: Type, quoted: bool = False) -> Column | None:
-        if str(wanted.kind) == "time":
+        if wanted.kind == "time":
             return self._moments(heading, wanted)
         found = [grid.read(heading, wanted, quoted) for grid in self._grids]
         if not any(

@@ -124,7 +124,7 @@ class Cells:
         program = self._program
         group = program.groups[program.group_of[stage]]
         roots = [*group.conditions, group.gain, *group.after.values()]
-        known = spans(roots, int(program.row_of[stage]), grid.boxes(cells))
+        known = spans(roots, int(program.position_of[stage]), grid.boxes(cells))
         allowed = np.tile(program.allowed[stage, : group.allowed.shape[1]], (len(cells), 1))
         for condition in group.conditions:
             allowed &= known[condition][1] > 0

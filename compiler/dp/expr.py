@@ -105,17 +105,22 @@ def ordered(roots: Iterable[Expr]) -> list[Expr]:
 
 
 def spans(
-    roots: Iterable[Expr], row: int | None = None, states: Mapping[int, Span] | None = None
+    roots: Iterable[Expr], position: int | None = None, states: Mapping[int, Span] | None = None
 ) -> dict[Expr, Span]:
     """The least and the most of each expression, wherever it is defined, for each option.
 
-    Either for each stage of the group and any state, or for one `row` and each box of states.
+    Either for each stage of the group and any state, or for the stage at one `position` in the
+    group and each box of states.
     """
     known: dict[Expr, Span] = {}
     with np.errstate(all="ignore"):
         for expr in ordered(roots):
             if isinstance(expr, Table):
-                values = expr.values if row is None or len(expr.values) == 1 else expr.values[[row]]
+                values = (
+                    expr.values
+                    if position is None or len(expr.values) == 1
+                    else expr.values[[position]]
+                )
                 known[expr] = values, values
             elif isinstance(expr, State):
                 known[expr] = states[expr.column] if states else _TRUTH if expr.truth else _ANYTHING

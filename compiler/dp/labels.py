@@ -22,8 +22,9 @@ class Step(NamedTuple):
     """One stage. A label is a state that some choices reach, with the value gained on the way."""
 
     advance: Callable[[int, Array, Mapping[str, Array]], tuple[Any, Any, dict[str, Any]]]
-    """From `row`, the options and the state: whether it is allowed, the gain and the next state."""
-    row: int
+    """From `position`, the options and the state, to: is it allowed, the gain, the next state."""
+    position: int
+    """Among the stages that share `advance`."""
     options: Array
     better: Mapping[str, int]
     """For each part of the next state: 1 if more is never worse, -1 if less is, 0 if neither."""
@@ -44,7 +45,7 @@ class Outcome(NamedTuple):
     """The most that a label could have come to, among those given up for want of room or time."""
 
 
-def sweep(
+def search_labels(
     steps: Iterable[Step],
     combine: np.ufunc = np.add,
     start: float = 0.0,
@@ -67,7 +68,7 @@ def sweep(
             if stop():
                 return Outcome(None, dropped=np.inf)
             before = {name: column[:, np.newaxis] for name, column in state.items()}
-            allowed, gain, after = step.advance(step.row, step.options, before)
+            allowed, gain, after = step.advance(step.position, step.options, before)
             zeros = np.zeros((len(values), len(step.options)))
             promise = reached = combine(values[:, np.newaxis], gain) + zeros
             for name, price in step.prices:
@@ -154,7 +155,7 @@ def _ranks(numbers: Array) -> Array:
 
 
 def _classes(columns: list[Array]) -> Array:
-    """Numbers the runs of equal rows."""
+    """Numbers the runs of labels that agree in all these columns."""
     changes = np.zeros(len(columns[0]), dtype=bool)
     for column in columns:
         changes[1:] |= column[1:] != column[:-1]

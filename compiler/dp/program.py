@@ -51,13 +51,13 @@ class Program:
         size, width = chain.timeline.size, int(chain.timeline.counts.max())
         self.gain = np.zeros((size, width))
         self.allowed = np.zeros((size, width), dtype=bool)
-        self.group_of, self.row_of = np.zeros((2, size), dtype=np.int64)
+        self.group_of, self.position_of = np.zeros((2, size), dtype=np.int64)
         self._plain = np.zeros(size, dtype=bool)
         for number, group in enumerate(self.groups):
             stages, options = group.stages, group.allowed.shape[1]
             self.gain[stages, :options] = spans([group.gain])[group.gain][1]
             self.allowed[stages, :options] = group.allowed
-            self.group_of[stages], self.row_of[stages] = number, np.arange(len(stages))
+            self.group_of[stages], self.position_of[stages] = number, np.arange(len(stages))
             self._plain[stages] = isinstance(group.gain, Table)
         self.allowed &= ~np.isnan(self.gain)
         columns = chain.states.columns
@@ -131,7 +131,7 @@ class Program:
         for offset, stage in enumerate(range(part.stages.start, part.stages.stop)):
             yield Step(
                 self._functions[self.group_of[stage]],
-                self.row_of[stage],
+                self.position_of[stage],
                 allowed[offset].nonzero()[0],
                 self.better[stage],
                 limits[offset],

@@ -21,7 +21,7 @@ import numpy as np
 from iotplan.compiler.dp.by_gain import GainTable, Lattice, find_lattice
 from iotplan.compiler.dp.cells import MOST_BOXES, Cells
 from iotplan.compiler.dp.equal_stages import search_equal_stages
-from iotplan.compiler.dp.labels import Outcome, sweep
+from iotplan.compiler.dp.labels import Outcome, search_labels
 from iotplan.compiler.dp.program import Part, Program
 from iotplan.compiler.dp.relaxation import (
     Relaxation,
@@ -203,4 +203,6 @@ class Refinement:
         # With neither prices nor cells, there is no telling which labels to keep.
         blind = not self._priced and self._cells is None
         whole = self._program.whole
-        return sweep(steps, self._combine, start, whole, floor, self.width, stop, exact=blind)
+        return search_labels(
+            steps, self._combine, start, whole, floor, self.width, stop, exact=blind
+        )

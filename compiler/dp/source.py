@@ -16,7 +16,7 @@ import numpy as np
 from iotplan.compiler.dp.expr import LOGICAL, Expr, Group, Operation, State, Table, ordered
 from iotplan.compiler.ir.operations import OPERATIONS
 
-_KERNEL_NAMES = ("np", "math", "row", "k", "state", "gain")
+_KERNEL_NAMES = ("np", "math", "position", "k", "state", "gain")
 _LONGEST_INLINE = 48
 
 
@@ -57,7 +57,7 @@ def write(groups: Sequence[Group], columns: Sequence[str]) -> Source:
     data_names = Names()
     for number, group in enumerate(groups):
         body = _Writer(source, data_names, columns, number).body(group)
-        lines = [f"def stage_{number}(row, k, state):", *(f"    {line}" for line in body)]
+        lines = [f"def stage_{number}(position, k, state):", *(f"    {line}" for line in body)]
         source.functions.append("\n".join(lines) + "\n")
     return source
 
@@ -108,13 +108,13 @@ class _Writer:
 
     def _table(self, table: Table) -> str:
         values = table.values
-        by_row, by_option = (values != values[:1]).any(), (values != values[:, :1]).any()
-        if not by_row and not by_option:
+        by_stage, by_option = (values != values[:1]).any(), (values != values[:, :1]).any()
+        if not by_stage and not by_option:
             return literal(float(values[0, 0]))
-        array = values if by_row and by_option else values[:, 0] if by_row else values[0]
+        array = values if by_stage and by_option else values[:, 0] if by_stage else values[0]
         return (
             self._datum(table.name or "table", array)
-            + "[row]" * int(by_row)
+            + "[position]" * int(by_stage)
             + "[k]" * int(by_option)
         )
 

@@ -7,7 +7,7 @@ from itertools import islice
 import numpy as np
 
 from iotplan.compiler.dp.chain import Chain
-from iotplan.compiler.dp.labels import sweep
+from iotplan.compiler.dp.labels import search_labels
 from iotplan.compiler.dp.program import Part, Program
 from iotplan.compiler.dp.relaxation import windows
 from iotplan.compiler.ir.nodes import Decision, Lookup
@@ -59,7 +59,10 @@ def _stays_small(program: Program, part: Part) -> bool:
     )
     steps = islice(program.steps(part, part.allowed, limits), _TRIAL_STAGES)
     combine, start = (np.minimum, np.inf) if program.chain.goal.least else (np.add, 0.0)
-    return sweep(steps, combine, start, program.whole, width=width, exact=True).dropped == -np.inf
+    return (
+        search_labels(steps, combine, start, program.whole, width=width, exact=True).dropped
+        == -np.inf
+    )
 
 
 def _has_one_level(program: Program, part: Part) -> bool:

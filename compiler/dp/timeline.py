@@ -1,8 +1,8 @@
-"""Putting the decisions in a row of stages, and finding when each value becomes known.
+"""Putting the decisions into a sequence of stages, and finding when each value becomes known.
 
-A stage makes the decisions of one row; its options are all their combinations. Stages that nothing
-ties together are sorted into separate runs. Any order of stages is correct: a good one only leaves
-less to remember between them.
+A stage makes the decisions of one row of a table, and its options are all their combinations.
+Stages that nothing ties together are sorted into separate runs. Any order of stages is correct: a
+good one only leaves less to remember between them.
 """
 
 from __future__ import annotations
@@ -79,27 +79,27 @@ class Timeline:
 
     def _arrange(self, progress: Callable[[Decision], Floats]) -> Ints:
         """Decisions with as many instances share stages, and the others are spread among them."""
-        bundles: list[tuple[list[Decision], Ints]] = []
+        groups: list[tuple[list[Decision], Ints]] = []
         for decision in sorted(self.decisions, key=lambda d: d.size):
             radix = _count_values(decision)
-            if bundles and len(bundles[-1][1]) == decision.size:
-                members, stride = bundles[-1]
+            if groups and len(groups[-1][1]) == decision.size:
+                members, stride = groups[-1]
                 most = float(stride.max()) * float(radix.max())
                 if most <= min(_MOST_COMBINATIONS, MOST_CELLS / 4 / decision.size):
-                    bundles[-1] = [*members, decision], stride * radix
+                    groups[-1] = [*members, decision], stride * radix
                     self.digits[decision] = stride, radix
                     continue
-            bundles.append(([decision], radix))
+            groups.append(([decision], radix))
             self.digits[decision] = np.ones_like(radix), radix
-        if not bundles:
+        if not groups:
             return np.ones(1, dtype=np.int64)
-        counts = np.concatenate([counts for _, counts in bundles])
+        counts = np.concatenate([counts for _, counts in groups])
         if float(counts.max()) * len(counts) > MOST_CELLS:
-            widest = max(bundles, key=lambda bundle: bundle[1].max())[0][0]
+            widest = max(groups, key=lambda group: group[1].max())[0][0]
             raise _too_many_values(widest, float(counts.max()))
-        order = np.argsort(np.concatenate([progress(own[0]) for own, _ in bundles]), kind="stable")
+        order = np.argsort(np.concatenate([progress(own[0]) for own, _ in groups]), kind="stable")
         stage, start = np.argsort(order), 0
-        for members, own in bundles:
+        for members, own in groups:
             self.last.update(dict.fromkeys(members, stage[start : start + len(own)]))
             start += len(own)
         return counts[order]

@@ -58,14 +58,14 @@ def locality(problem: Problem, decision: Decision) -> Locality | None:
             found.conditions.append(node)
     seen, known = set(), Intervals(problem.roots, keep_all=True)().__getitem__
     while waiting:
-        node, wish = entry = waiting.pop()
+        node, direction = entry = waiting.pop()
         if node not in readers or entry in seen:
             continue
         seen.add(entry)
         if node not in rows:
             below = [(n, operand) for n, operand in enumerate(inputs(node)) if operand in readers]
-            waiting += [(operand, wish * polarity(node, n, known)) for n, operand in below]
-        elif not wish or found.uses.setdefault(node, wish) != wish:
+            waiting += [(operand, direction * polarity(node, n, known)) for n, operand in below]
+        elif not direction or found.uses.setdefault(node, direction) != direction:
             return None
     return found
 

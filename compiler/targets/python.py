@@ -33,18 +33,18 @@ what each kind of stage does, the data in SI base units, and `solve`.
 _TAIL = '''
 
 def steps():
-    stage, rows = 0, {}
+    stage, positions = 0, {}
     for advance, count, options, better in STAGES:
         for _ in range(count):
-            row = rows[advance] = rows.get(advance, -1) + 1
+            position = positions[advance] = positions.get(advance, -1) + 1
             limits = [(name, *WINDOWS[name][stage]) for name in better if name in WINDOWS]
-            yield Step(advance, row, np.array(options, dtype=int), better, limits)
+            yield Step(advance, position, np.array(options, dtype=int), better, limits)
             stage += 1
 
 
 def solve():
     """The status, the objective, and each decision row by row, in the units of the model."""
-    found = sweep(steps(), COMBINE, START, WHOLE)
+    found = search_labels(steps(), COMBINE, START, WHOLE)
     if found.options is None:
         return {"status": "infeasible", "objective": None, "values": {}}
     values = {

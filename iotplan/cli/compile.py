@@ -19,7 +19,7 @@ from iotplan.runtime.output.files import write_atomically
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     common.add_model_arguments(parser)
-    add, names = parser.add_argument, [*formats.FORMATS, "latex"]
+    add, names = parser.add_argument, formats.NAMES
     add("--to", required=True, choices=names, metavar="FORMAT", help=", ".join(names))
     add("-o", "--output", type=Path, metavar="FILE", help="default: standard output")
     add("--ram", metavar="SIZE", help="for c: the most RAM to use, such as 2kB or 1500")

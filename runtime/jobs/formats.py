@@ -33,11 +33,13 @@ FORMATS = {
     "python": Format("targets.python"),
     "c": Format("targets.c"),
 }
+NAMES = (*FORMATS, "latex")
+"""`latex` is written from a model's text and not from its IR, by `typesetting`."""
 
 
 def export(problem: Problem, name: str, **options: Any) -> Iterable[bytes]:
     if name not in FORMATS:
-        raise Error(f"there is no format `{name}`", hint=did_you_mean(name, FORMATS, "formats"))
+        raise Error(f"there is no format `{name}`", hint=did_you_mean(name, NAMES, "formats"))
     chosen = FORMATS[name]
     write = import_module(f"iotplan.compiler.{chosen.module}").export
 

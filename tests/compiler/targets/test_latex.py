@@ -139,6 +139,11 @@ def test_the_command_needs_no_data_and_shows_what_was_set(tmp_path, capsys):
     assert run(["compile", str(model), "--to", "latex", "--set", "gap=5 kg"]) == 2
 
 
+def test_a_required_condition_is_printed_with_the_model():
+    model = iotplan.loads("deployment d { var x: int in 0..9 }")
+    assert r"\entry{x\geq7}" in plain(model.ground(require=["x >= 7"]).export("latex"))
+
+
 @needs_latex
 def test_every_example_compiles_and_fits_the_page(tmp_path):
     examples = [typeset(load_file(path)) for path in sorted(ROOT.glob("examples/*/*.iot"))]

@@ -12,13 +12,22 @@ from iotplan.compiler.linear.program import Program
 from iotplan.compiler.passes.expand import expand
 from iotplan.compiler.passes.infinities import remove_infinities
 from iotplan.compiler.passes.invert import invert
+from iotplan.compiler.passes.split_cases import split_cases
 from iotplan.compiler.passes.tabulate import tabulate
 
 Pass = Callable[[Problem], Problem]
 
 # Each keeps the decisions and the plans, so any may be left out: fewer models are then taken.
 # An infinity beside a pole can go only once tables have given the rest finite bounds.
-PASSES: list[Pass] = [invert, narrow, remove_infinities, tabulate, expand, remove_infinities]
+PASSES: list[Pass] = [
+    invert,
+    split_cases,
+    narrow,
+    remove_infinities,
+    tabulate,
+    expand,
+    remove_infinities,
+]
 
 
 def linearize(

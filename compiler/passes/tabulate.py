@@ -4,7 +4,8 @@
 
 Every operation that is not linear is tabulated where that is affordable. So is whatever follows
 from a table without more combinations: a comparison with data then becomes exact, and a `max` or
-an `if` needs no columns. The entries come from folding constants, with the evaluator's arithmetic.
+an `if` needs no columns. So, too, is a truth on the very decisions that another table joins.
+The entries come from folding constants, with the evaluator's arithmetic.
 Where the function is undefined, a constraint rules the plan out, and the entry is any other.
 """
 
@@ -22,6 +23,7 @@ from iotplan.compiler.ir.nodes import (
     Call,
     Concat,
     Const,
+    Floats,
     Gather,
     Ints,
     Lookup,
@@ -53,7 +55,10 @@ def tabulate(problem: Problem) -> Problem:
     if not (curved := [node for node in problem.nodes if is_nonlinear(node) or _is_table(node)]):
         return problem
     supports = Supports(problem, [operand for node in curved for operand in node.operands])
-    chosen = _choose(problem.nodes, supports, stating_limits(problem))
+    limiting, none = stating_limits(problem), np.zeros(0)
+    chosen = _choose(problem.nodes, supports, limiting, none)
+    if joint := [_signatures(supports.own[n]) for n in chosen if supports.own[n].shape[1] > 1]:
+        chosen = _choose(problem.nodes, supports, limiting, np.concatenate(joint))
     tables = _Tables(supports)
     done: dict[Node, Node] = {}
 
@@ -69,7 +74,13 @@ def _is_table(node: Node) -> bool:
     return isinstance(node, Lookup) and isinstance(node.source, Const)
 
 
-def _choose(nodes: list[Node], supports: Supports, limiting: set[Node]) -> set[Node]:
+def _signatures(support: Ints) -> Floats:
+    """A number for each instance, which is the same for the same atoms."""
+    return np.asarray(np.sqrt(support + np.pi * (support > 0)).sum(axis=1))
+
+
+def _choose(nodes: list[Node], supports: Supports, limiting: set[Node], joint: Floats) -> set[Node]:
+    """`joint` has the signatures of the supports whose combinations get binaries anyway."""
     chosen: set[Node] = set()
     tabled: dict[Node, float] = {}
     for node in nodes:
@@ -81,7 +92,12 @@ def _choose(nodes: list[Node], supports: Supports, limiting: set[Node]) -> set[N
         if isinstance(node, Gather | Concat) or (_is_table(node) and not below):
             if below or _is_table(node):
                 tabled[node] = max(below, default=count)
-        elif count <= max([*below, _limit(node, supports)]):
+        elif count <= max([*below, _limit(node, supports)]) or (
+            len(joint)
+            and below
+            and node.kind == "bool"
+            and np.isin(_signatures(supports.own[node]), joint).all()
+        ):
             chosen.add(node)
             tabled[node] = count
     return chosen

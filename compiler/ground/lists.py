@@ -37,7 +37,7 @@ if TYPE_CHECKING:
 _TAKE_DECIDED_FILTERS = ("sum", "count", "any", "all")
 AGGREGATES = (*_TAKE_DECIDED_FILTERS, "mean", "min", "max", "first", "last")
 _MANY_INSTANCES = 20_000
-_MANY_TERMS = 16e6
+_MANY_TERMS = 8e6
 _SAMPLE = 128
 _SLICE = 1e6
 
@@ -98,7 +98,9 @@ def aggregate(grounder: Grounder, expr: model.Aggregate, frame: Frame) -> Ground
     """A huge one is grounded in slices, so that a term keeps no more memory than its index."""
     items = expr.items
     sliceable = expr.op in _TAKE_DECIDED_FILTERS and POSITION not in grounder.free(expr)
-    if frame.size >= _MANY_INSTANCES and sliceable and isinstance(items, model.Comprehension):
+    largest = max((rows.size for rows in grounder.tables.values()), default=0)
+    may_be_huge = frame.size >= (_SAMPLE if largest > _SLICE else _MANY_INSTANCES)
+    if may_be_huge and sliceable and isinstance(items, model.Comprehension):
         sample = frame.take(np.linspace(0, frame.size - 1, _SAMPLE).astype(np.int64))
         terms = expand(grounder, items.loop, sample, expr.place).frame.size * frame.size / _SAMPLE
         if terms > _MANY_TERMS:

@@ -69,6 +69,8 @@ class Naming:
 
     def show(self, values: Floats, kind: Type) -> list[Any]:
         """Plain Python values, in the unit of the type. A row is its id."""
+        if kind.table and (ids := self._few_ids(self.rows[kind.table], values)):
+            return ids
         if kind.kind in ("text", "row"):
             if len(self._texts) < len(self._codes):
                 self._texts = list(self._codes)
@@ -83,6 +85,13 @@ class Naming:
         if kind.kind == "int" and np.isfinite(values).all() and (abs(values) < 2.0**63).all():
             return list(np.rint(values).astype(np.int64).tolist())
         return list(without_noise(kind.unit.from_base(values), kind).tolist())
+
+    def _few_ids(self, rows: Rows, values: Floats) -> list[str] | None:
+        """Of some rows of a large generated table, without making the ids of all the others."""
+        if rows.size < 1000 * len(values) or "ids" in vars(rows) or rows.table.owner:
+            return None
+        at, index = _positions(values, rows.size), rows.indices()
+        return [",".join(index.label(row)) for row in at] if index and -1 not in at else None
 
     def say(self, value: float, kind: Type) -> str:
         """One value for a message, with its unit."""

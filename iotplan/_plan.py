@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -142,6 +143,18 @@ class Plan:
         if position.geographic:
             return {"lat": np.degrees(axes[0]).tolist(), "lon": np.degrees(axes[1]).tolist()}
         return {"x": axes[0].tolist(), "y": axes[1].tolist()}
+
+    def analyse(
+        self, name: str, *, options: Mapping[str, Any] | None = None, seed: int = 0
+    ) -> dict[str, Any]:
+        """Run an analysis that the model's module offers: `passed`, `summary`, `rows`, `units`."""
+        from iotplan.runtime.jobs.analysing import request
+
+        result = self._result
+        asked = request(result.problem.deployment, name, options or {}, seed)
+        if result.point is None:
+            raise Error(f"there is no plan to analyse: the status is {result.status}")
+        return asked.run(result.problem, result.point).to_dict()
 
     def to_json(self) -> str:
         return "".join(json_chunks(self._result))

@@ -1,8 +1,9 @@
 """All that a package may use to extend iotplan. The standard modules use nothing else.
 
 A module is a package `NAME` that holds `NAME.iot`. The package may list `FUNCTIONS`, a dict of its
-`extern` functions by name, and `HEURISTICS`, a list of `Heuristic`. Its function `illustrate` may
-add to a report. A solver is a function from a `LinearProgram` to a `LinearSolution`.
+`extern` functions by name, `HEURISTICS`, a list of `Heuristic`, and `ANALYSES`, a list of
+`Analysis`. Its function `illustrate` may add to a report. A solver is a function from a
+`LinearProgram` to a `LinearSolution`.
 """
 
 from iotplan.compiler.evaluate.caller import caller
@@ -12,6 +13,7 @@ from iotplan.compiler.ir.nodes import Floats, Ints, Mask
 from iotplan.compiler.ir.rasters import Places, Raster, Window
 from iotplan.dsl.errors import Error, Refusal
 from iotplan.runtime.data import read_outlines
+from iotplan.runtime.plugins.analyses import Analysis, Findings
 from iotplan.runtime.plugins.context import Context, Heuristic
 from iotplan.runtime.plugins.illustrations import Area, Band, Clock, Profile, Profiles, Schedule
 from iotplan.runtime.plugins.linear import LinearProgram, LinearSolution
@@ -19,11 +21,13 @@ from iotplan.runtime.plugins.plan_view import PlanView
 
 __all__ = [
     "EARTH_RADIUS",
+    "Analysis",
     "Area",
     "Band",
     "Clock",
     "Context",
     "Error",
+    "Findings",
     "Floats",
     "Heuristic",
     "Ints",

@@ -24,6 +24,7 @@ COMMANDS = {
     "compile": "write a model for a solver, or as a kernel in Python or C",
     "explain": "say why there is no plan, or what holds the best one back",
     "repair": "find the least change to the inputs that gives a plan",
+    "analyse": "run a module's analysis, such as a simulation, on a plan",
     "diff": "say what changed between two stored plans",
     "sweep": "solve every combination of some params and data files",
     "new": "start a project from an example",

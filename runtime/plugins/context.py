@@ -9,17 +9,20 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from iotplan.compiler.evaluate.evaluator import Evaluator, evaluate
-from iotplan.compiler.ir.nodes import Decision, Floats, Ints, Node, Point
+from iotplan.compiler.ir.nodes import Decision, Floats, Ints, Mask, Node, Point
 from iotplan.compiler.ir.problem import Field
 from iotplan.dsl.errors import Error, Refusal
 from iotplan.dsl.model import Member
 from iotplan.runtime.core.search import Search
+
+if TYPE_CHECKING:
+    from iotplan.runtime.plugins.relaxation import Relaxation
 
 Number = TypeVar("Number", int, float)
 
@@ -147,6 +150,35 @@ class Context:
         found = linear_objective(self._problem, self._plain_decision(path))
         return found and (found[0] * self._member(path).type.unit.scale, found[1])
 
+    def allowed(self, options: Mapping[str, ArrayLike]) -> Mask:
+        """Option k gives the value `options[path][k]` to each of some vars of one table.
+
+        The result says, for each row and option, whether it lies in the domains and keeps every
+        rule that reads those vars of that row alone.
+        """
+        from iotplan.runtime.plugins.structure import allowed_options
+
+        return allowed_options(self._problem, self._encode(self._for_all_rows(options)))
+
+    def tabulate(self, path: str, options: Mapping[str, ArrayLike]) -> Floats:
+        """A member of that table, for each row and option. It must read nothing else decided."""
+        from iotplan.compiler.analysis.own_rows import NO_ROW, own_rows
+
+        values, node = self._for_all_rows(options), self._node(path)
+        rows = own_rows(node, [d for d in self._problem.decisions if d.name in values])
+        if not ((rows == NO_ROW) | (rows == np.arange(node.size))).all():
+            message = (
+                f"this heuristic needs `{path}` to follow from its own row's {', '.join(values)}"
+            )
+            raise Refusal(message, self._member(path).place)
+        return np.transpose(self.evaluate([path], values)[0])
+
+    def relax(self, *without: str) -> Relaxation:
+        """The model without these vars and all that reads them, as a linear program."""
+        from iotplan.runtime.plugins.relaxation import relax
+
+        return relax(self._search, [d for d in self._problem.decisions if d.name in without])
+
     def best(self, path: str) -> Floats | None:
         """A member in the best plan so far."""
         best = self._search.best
@@ -167,6 +199,16 @@ class Context:
     def prove_bound(self, bound: float) -> None:
         """No plan is better, in the objective's unit. First ask `pursues` and `relies_on`."""
         self._search.prove_bound(self._problem.objectives[0].type.unit.to_base(bound))
+
+    def prove_infeasible(self) -> None:
+        """There is no plan. First ask `relies_on`."""
+        self._search.prove_infeasible()
+
+    def _for_all_rows(self, options: Mapping[str, ArrayLike]) -> dict[str, Floats]:
+        return {
+            path: np.repeat(np.reshape(values, (-1, 1)), self._field(path).index.size, axis=1)
+            for path, values in options.items()
+        }
 
     def _changes(self, paths: Sequence[str]) -> list[str]:
         from iotplan.runtime.plugins.restated import comparison

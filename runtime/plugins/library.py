@@ -1,4 +1,4 @@
-"""The functions, heuristics and illustrations that modules add in Python.
+"""The functions, heuristics, analyses and illustrations that modules add in Python.
 
 A module's package is found by name: a standard module lies above this layer, and any other comes
 from an entry point.
@@ -17,6 +17,7 @@ from iotplan.dsl.check.modules import module_names, standard_modules
 from iotplan.dsl.errors import Error
 from iotplan.dsl.installed import Addition, additions
 from iotplan.dsl.model import Deployment
+from iotplan.runtime.plugins.analyses import Analysis
 from iotplan.runtime.plugins.context import Context, Heuristic
 from iotplan.runtime.plugins.illustrations import Illustration
 from iotplan.runtime.plugins.plan_view import PlanView
@@ -40,6 +41,16 @@ def heuristics(module: str) -> list[Heuristic]:
     if addition := _addition(module):
         return [replace(h, run=partial(_run_installed, addition, h.run)) for h in listed]
     return list(listed)
+
+
+def analyses_for(deployment: Deployment) -> list[Analysis]:
+    found = []
+    for module in dict.fromkeys(base.partition(".")[0] for base in deployment.bases):
+        listed = getattr(_package(module), "ANALYSES", [])
+        if not isinstance(listed, list | tuple) or not all(isinstance(a, Analysis) for a in listed):
+            raise Error(f"`ANALYSES` of the module `{module}` is not a list of `Analysis`")
+        found += [analysis for analysis in listed if analysis.deployment in deployment.bases]
+    return found
 
 
 def illustrations(module: str, plan: PlanView) -> Iterator[Illustration]:

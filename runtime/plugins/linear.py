@@ -5,9 +5,14 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any, Literal
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from iotplan.compiler.ir.nodes import Floats, Mask
+from iotplan.compiler.linear.affine import Affine
+from iotplan.compiler.linear.matrix import row_scales, unconditional
+from iotplan.compiler.linear.program import Program
+from iotplan.runtime.core.search import Search
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -42,3 +47,30 @@ class LinearSolution:
     """The best x that was found, if any."""
     bound: float | None = None
     """A proven lower bound on `costs @ x`, if the solver has one."""
+
+
+def as_linear_program(
+    program: Program, scales: Floats, objective: Affine, search: Search
+) -> LinearProgram:
+    """A column counts in its scale: in the units of a model, weights may be below any tolerance."""
+    from scipy.sparse import csr_array
+
+    plain, settings = unconditional(program), search.settings
+    columns = plain.columns
+    forms = Affine.stack([rows.forms for rows in plain.rows]).over(scales)
+    forms = forms * row_scales(forms)
+    equal = np.repeat([rows.relation == "==" for rows in plain.rows], [*map(len, plain.rows)])
+    entries = forms.weights, forms.columns.astype(np.int32), forms.offsets.astype(np.int32)
+    return LinearProgram(
+        costs=np.bincount(objective.columns, objective.weights, len(columns)).astype(np.float64),
+        matrix=csr_array(entries, shape=(len(forms), len(columns))),
+        row_lower=np.where(equal, -forms.constant, -np.inf),
+        row_upper=-forms.constant,
+        lower=columns.lower / scales,
+        upper=columns.upper / scales,
+        integer=columns.integer.copy(),
+        seconds=search.remaining,
+        gap=settings.gap / 2,
+        threads=settings.threads,
+        seed=settings.seed,
+    )

@@ -7,9 +7,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from iotplan.compiler.analysis.terms import Piece, linear_forms
+from iotplan.compiler.analysis.conjunctions import conjuncts
+from iotplan.compiler.analysis.own_rows import own_rows
+from iotplan.compiler.analysis.terms import Piece, extremes, linear_forms
+from iotplan.compiler.evaluate.evaluator import Evaluator
+from iotplan.compiler.ir import build
 from iotplan.compiler.ir.arithmetic import CONTINUOUS_TOLERANCE
-from iotplan.compiler.ir.nodes import Decision, Floats, Ints
+from iotplan.compiler.ir.nodes import Apply, Const, Decision, Floats, Ints, Mask, Node, Point
 from iotplan.compiler.ir.problem import Problem
 from iotplan.compiler.linear.affine import Affine
 from iotplan.compiler.linear.lowering import Lowering
@@ -50,6 +54,41 @@ def implied_totals(problem: Problem, decision: Decision, parts: Ints, count: int
         whole = terms == sizes[part]
         np.minimum.at(most, part[whole], np.floor(room[row] / weight)[whole])
     return np.asarray(most + np.bincount(parts, decision.lower, minlength=count))
+
+
+def allowed_options(problem: Problem, batch: Point) -> Mask:
+    """Each plan of the batch gives all rows one option. The result has a column for each."""
+    decisions = [decision for decision in problem.decisions if decision.name in batch]
+    within = [(d.lower <= batch[d.name]) & (batch[d.name] <= d.upper) for d in decisions]
+    allowed = np.logical_and.reduce(within).T.copy()
+    for rule in (part for constraint in problem.constraints for part in _parts(constraint.node)):
+        rows = own_rows(rule, decisions)
+        if (rows >= 0).any():
+            evaluator = Evaluator([rule])
+            for option in range(allowed.shape[1]):
+                holds = evaluator({name: values[option] for name, values in batch.items()})
+                allowed[rows[(rows >= 0) & (holds[rule] != 1)], option] = False
+    return np.asarray(allowed)
+
+
+def _parts(truth: Node) -> Iterator[Node]:
+    """Its conjuncts. A limit on a least or a greatest value is one on every item."""
+    for node, at, wanted in conjuncts(truth):
+        if wanted and isinstance(node, Apply) and node.op == "le":
+            low, high = (build.gather(arg, at) for arg in node.args)
+            if isinstance(low, Const) or isinstance(high, Const):
+                limit, value, op = (
+                    (low, high, "min") if isinstance(low, Const) else (high, low, "max")
+                )
+                for piece in extremes(Piece.of(value), op):
+                    sides = (
+                        build.gather(limit, piece.owners),
+                        build.gather(piece.node, piece.instances),
+                    )
+                    yield build.apply("le", *(sides if op == "min" else sides[::-1]))
+                continue
+        part = build.gather(node, at)
+        yield part if wanted else build.apply("not", part)
 
 
 def _added_programs(problem: Problem, decision: Decision) -> Iterator[tuple[Program, Group]]:

@@ -1,0 +1,89 @@
+"""A model without some of its decisions, as a linear program that a heuristic can add rows to.
+
+A heuristic knows what its module's hard rules imply, and nothing of the rules that a user adds. So
+it asks for the model without the decisions that make it hard. What is left holds the user's rules
+and objective; with the implied rows it is a relaxation, whose bounds hold for the whole model.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from iotplan.compiler.evaluate.evaluator import evaluate
+from iotplan.compiler.ir.nodes import Decision, Floats, Ints, Node
+from iotplan.compiler.ir.problem import Problem
+from iotplan.compiler.linear.affine import Affine
+from iotplan.compiler.linear.matrix import unconditional
+from iotplan.compiler.linear.pipeline import linearize
+from iotplan.compiler.linear.program import Program
+from iotplan.dsl.errors import Refusal
+from iotplan.runtime.core.search import Search
+from iotplan.runtime.plugins.linear import LinearProgram, as_linear_program
+
+
+@dataclass(frozen=True, eq=False)
+class Relaxation:
+    program: LinearProgram
+    has_objective: bool
+    """If not, the objective at hand reads what was left out, and the program's costs are 0."""
+    _lowered: Program
+    _objective: Affine
+    _unit: float
+
+    def columns(self, path: str) -> Ints:
+        """Of a whole or true-or-false var in a plain range: the column of each instance."""
+        for group in self._lowered.columns.groups:
+            if group.decision and group.decision.name == path and group.decision.whole:
+                return np.arange(group.start, group.start + group.size)
+        raise Refusal(f"this heuristic needs `{path}` to be a whole var")
+
+    def values(self, solution: Floats) -> dict[str, Floats]:
+        """The vars that were not left out, as `Context.propose` takes them."""
+        point, found = self._lowered.point(solution), {}
+        for decision in self._lowered.problem.decisions:
+            field = self._lowered.problem.fields[decision.name]
+            assert isinstance(field.value, Node)
+            found[decision.name] = field.member.type.unit.from_base(evaluate(field.value, point))
+        return found
+
+    def bound(self, least_cost: float) -> float:
+        """What a bound on the program's costs proves, as `Context.prove_bound` takes it."""
+        proven = self._lowered.proven(least_cost * self._unit + self._objective.constant[0])
+        return float(self._lowered.problem.objectives[0].type.unit.from_base(proven))
+
+
+def relax(search: Search, without: Collection[Decision]) -> Relaxation:
+    """A rule or an objective that has no linear form is left out as well."""
+    problem, gone = search.problem, set(without)
+    bare = replace(
+        problem,
+        decisions=[d for d in problem.decisions if d not in gone],
+        constraints=[],
+        objectives=[],
+    )
+    rules = [rule for rule in problem.constraints if gone.isdisjoint(rule.node.decisions)]
+    goals = [goal for goal in problem.objectives if gone.isdisjoint(goal.node.decisions)]
+    lowered = _plain(replace(bare, constraints=rules, objectives=goals))
+    if lowered is None:
+        rules = [rule for rule in rules if _plain(replace(bare, constraints=[rule]))]
+        bare = replace(bare, constraints=rules)
+        lowered = _plain(replace(bare, objectives=goals)) or _plain(bare)
+    if lowered is None:
+        raise Refusal("this heuristic needs the other rules to have a linear form")
+    objective = Affine.stack(lowered.objectives or [Affine.of_constants(np.zeros(1))])
+    sizes = np.abs(objective.weights[objective.weights != 0])
+    unit = float(max(sizes.min(), sizes.max() * 1e-6)) if len(sizes) else 1.0
+    program = as_linear_program(
+        lowered, np.ones(len(lowered.columns)), objective * (1 / unit), search
+    )
+    return Relaxation(program, bool(lowered.objectives), lowered, objective, unit)
+
+
+def _plain(problem: Problem) -> Program | None:
+    try:
+        return unconditional(linearize(problem))
+    except Refusal:
+        return None

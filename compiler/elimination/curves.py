@@ -13,7 +13,7 @@ from iotplan.compiler.ir import arithmetic
 from iotplan.compiler.ir.nodes import Apply, Const, Decision, Floats, Ints, Lookup, Node, walk
 
 _MOST_STEPS = 160
-_ROOT_PRECISION = 1e-13
+_ROOT_PRECISION = 2.0**-52
 _SEARCH_PRECISION = 1e-10
 _PIECES = 4
 _MOST_PIECES_PER_CELL = 400
@@ -133,7 +133,9 @@ def least(curve: Curves, lower: Floats, upper: Floats) -> Floats:
         slope = pieces.slope(low, high)
         steepest = np.maximum(-slope.plain[0], slope.plain[1])
         floor = np.fmax(slope.value[0], values - steepest * (high - low) / 2)
-        enough = best - _SEARCH_PRECISION * np.maximum(np.abs(best), noise)
+        # A value with a far origin is as large as it varies, and no larger.
+        size = np.minimum(np.maximum(np.abs(best), noise), 1e3 * (ends.max(axis=0) - best))
+        enough = best - _SEARCH_PRECISION * size - arithmetic.ROUNDING * np.abs(best)
         kept = (trend(slope.plain) == 0) & (floor < enough[cells])
         cells, low, high = cells[kept], low[kept], high[kept]
     raise Undecided

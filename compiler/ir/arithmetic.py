@@ -34,6 +34,8 @@ TOLERANCE = 1e-9
 """A share that is safely more than rounding, for a bound that must rule out no plan."""
 CONTINUOUS_TOLERANCE = 1e-6
 """The share by which a solver's value of a continuous decision may be off."""
+FAR = 1e5
+"""A value beyond this, in base units, may be measured from a far origin."""
 
 OWN_ROUNDING = 2.0**-52 / ROUNDING
 """The share of its result that one operation adds to the magnitude."""

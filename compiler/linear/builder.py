@@ -69,6 +69,7 @@ class Builder:
         whole: bool = False,
         decision: Decision | None = None,
         unit: float = 1.0,
+        steps: Floats | None = None,
     ) -> Ints:
         old, size = self.columns, len(lower)
         if size:
@@ -78,7 +79,7 @@ class Builder:
                 np.concatenate([old.integer, np.full(size, integer)]),
                 np.concatenate([old.whole, np.full(size, integer or whole)]),
                 np.concatenate([old.choice, np.full(size, -1)]),
-                (*old.groups, Group(len(old), size, origin, decision, unit)),
+                (*old.groups, Group(len(old), size, origin, decision, unit, steps)),
             )
         if (lower > upper).any():
             self.add_clauses(Scope.of(Origin(origin.name, origin.place), 1))

@@ -11,8 +11,8 @@ from iotplan.compiler.ir.nodes import Floats, Ints
 from iotplan.compiler.linear.affine import Affine
 from iotplan.compiler.linear.builder import Builder, Scope
 from iotplan.compiler.linear.encodings import Encodings
-from iotplan.compiler.linear.program import Origin, Program
-from iotplan.compiler.linear.tighten import tighten
+from iotplan.compiler.linear.program import Origin, Program, Rows
+from iotplan.compiler.linear.tighten import implied_bounds, tighten
 
 
 def at_most(program: Program, limit: float) -> Program:
@@ -21,6 +21,18 @@ def at_most(program: Program, limit: float) -> Program:
     scope = Scope.of(Origin("cutoff", program.problem.objectives[0].place), 1)
     builder.add_rows(program.objectives[0] - limit, "<=", scope)
     return tighten(replace(program, rows=(*program.rows, *builder.rows)))
+
+
+def within_reach(program: Program, limit: float) -> Program | None:
+    """The program within the bounds that an objective of at most this implies; None if there are
+    none. Columns that this fixes, such as those of a huge penalty, leave the objective."""
+    place, goal = program.problem.objectives[0].place, program.objectives[0]
+    cutoff = Rows(goal - limit, "<=", Origin("cutoff", place), np.arange(1))
+    lower, upper = implied_bounds(replace(program, rows=(*program.rows, cutoff)))
+    if (lower > upper).any():
+        return None
+    left = goal.fixing(program.columns.whole & (lower == upper), lower)
+    return replace(program.bounded(lower, upper), objectives=(left,))
 
 
 def without(program: Program, values: Floats) -> Program | None:

@@ -89,7 +89,7 @@ def _over(forms: Affine, columns: Columns, steps: Floats, fine: Mask) -> Affine:
 def _whole_rows(rows: Rows, columns: Columns, steps: Floats, fine: Mask) -> Rows:
     forms = _over(rows.forms, columns, steps, fine)
     forms = _rounded_down(forms * _scales(forms, columns, fine, SAFE_WEIGHTS / 2), columns, fine)
-    noise = 2 * ROUNDING * forms.magnitude
+    noise = ROUNDING / 4 * forms.magnitude
     limit = (
         np.ceil(-forms.constant) - 1 if rows.relation == "<" else np.floor(noise - forms.constant)
     )

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from iotplan.compiler.ir import segments
+from iotplan.compiler.ir.arithmetic import shortest
 from iotplan.compiler.ir.nodes import Ints, Lookup
 from iotplan.compiler.linear.affine import Affine
 from iotplan.compiler.linear.builder import Scope
@@ -22,7 +23,14 @@ if TYPE_CHECKING:
 def table(low: Lowering, node: Lookup, at: Ints) -> Affine:
     """A lookup among constants."""
     picked, literals, offsets = options(low, node, at)
-    return (literals * low.value(node.source, picked, Need.EXACT).constant).sums(offsets)
+    values = low.value(node.source, picked, Need.EXACT).constant
+    # One literal is true, so options that share a far origin may count from the least of them.
+    least, most = (segments.fold(end, values, offsets, 0.0) for end in (np.minimum, np.maximum))
+    origin = np.where((np.abs(least) > 1e3 * (most - least)) & (least < most), least, 0.0)
+    if origin.any():
+        each = origin[segments.owners(offsets)]
+        return (literals * shortest(values - each, 2 * np.abs(each))).sums(offsets) + origin
+    return (literals * values).sums(offsets)
 
 
 def options(low: Lowering, node: Lookup, at: Ints) -> tuple[Ints, Affine, Ints]:

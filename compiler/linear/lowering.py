@@ -16,6 +16,7 @@ from iotplan.compiler.analysis.common_steps import MOST_STEPS, Steps
 from iotplan.compiler.analysis.stated_limits import LimitedIntervals
 from iotplan.compiler.evaluate.intervals import Interval, bounds
 from iotplan.compiler.ir import segments
+from iotplan.compiler.ir.arithmetic import shortest
 from iotplan.compiler.ir.global_rule import Global
 from iotplan.compiler.ir.nodes import (
     Apply,
@@ -170,12 +171,16 @@ class Lowering:
             integer = node.kind == "bool" or getattr(node, "op", "") == "floor"
             made = self.builder.add_columns(origin, lower, upper, integer=integer, whole=True)
             return Affine.of_columns(made, step)
-        units = np.ldexp(1.0, np.frexp(reach)[1] - 10 * (reach > 0))
+        # A narrow range far from zero sets the unit by its width, or its bounds would be lost.
+        width = upper - lower
+        far = (width > 0) & (reach > 100 * width)
+        size = np.where(far, np.maximum(width, 1e-10 * reach), reach)
+        units = np.ldexp(1.0, np.frexp(size)[1] - 10 * (size > 0))
         # Well outside: an exact solver would hold the noise of a bound against a plan, and the
         # presolve of an inexact one errs on bounds that miss by about its tolerance.
         lower = np.where(lower == 0, 0.0, np.floor(lower / units - 0.5))
         upper = np.where(upper == 0, 0.0, np.ceil(upper / units + 0.5))
-        made = self.builder.add_columns(origin, lower, upper)
+        made = self.builder.add_columns(origin, lower, upper, steps=units)
         return Affine.of_columns(made, units)
 
     def bounds(self, node: Node, at: Ints) -> Interval:
@@ -257,7 +262,8 @@ class Lowering:
             case "if" if isinstance(node.args[1], Const) and isinstance(last, Const):
                 yes, no = constants(node.args[1]), constants(last)
                 require_finite((yes - no)[yes != no], node.place)
-                return self.scaled(first, at, need, np.where(yes == no, 0.0, yes - no)) + no
+                gain = np.where(yes == no, 0.0, shortest(yes - no, np.abs(yes) + np.abs(no)))
+                return self.scaled(first, at, need, gain) + no
             case "le" | "eq":
                 return logic.comparison(self, node, at, need)
         return None

@@ -15,12 +15,13 @@ from iotplan.compiler.ir.arithmetic import CONTINUOUS_TOLERANCE
 from iotplan.compiler.ir.nodes import Floats
 from iotplan.compiler.linear.affine import Affine
 from iotplan.compiler.linear.program import Program, Rows
-from iotplan.compiler.linear.tighten import tighten
+from iotplan.compiler.linear.tighten import implied_bounds, tighten
 from iotplan.dsl.errors import Refusal
 
 _BALANCING_ROUNDS = 8
 # How much a column's bounds and declared unit say of its size, beside a row that it stands in.
 _PRIOR = 0.05
+_TINY = 1e-3
 _PLAIN_WEIGHTS = 2.0**12
 
 
@@ -74,6 +75,7 @@ def column_scales(program: Program, forms: Affine) -> Floats:
     """Powers of two that bring the terms of each row, its constant included, near one another.
 
     They minimize the squares of the logarithms, by turns over the rows and the continuous columns.
+    No column's scale is above the most that the rows allow it to be.
     """
     columns = program.columns
     scales = np.zeros(len(columns))
@@ -81,6 +83,13 @@ def column_scales(program: Program, forms: Affine) -> Floats:
         return 2**scales
     reach = columns.reach
     prior = np.log2(np.where(np.isfinite(reach) & (reach > 0), reach, 1.0)) / 2
+    lower, upper = implied_bounds(program)
+    most, least = np.maximum(-lower, upper), np.abs(np.clip(0.0, lower, upper))
+    # Balancing is slow to carry a size down a long chain of losses, but bounds have done it.
+    implied = np.where(most < reach, most, least)
+    tiny = ~columns.whole & (lower <= upper) & (implied > 0) & (implied < _TINY)
+    scales[tiny] = prior[tiny] = np.log2(implied[tiny])
+    ceiling = np.log2(np.where((most > 0) & (lower <= upper), most, np.inf))
     sizes, has_constant = np.log2(np.abs(forms.weights)), forms.constant != 0
     constants = np.log2(np.where(has_constant, np.abs(forms.constant), 1.0))
     uses = np.bincount(forms.columns, minlength=len(columns)) + _PRIOR
@@ -90,7 +99,7 @@ def column_scales(program: Program, forms: Affine) -> Floats:
         level = (forms.spread(forms.total(terms) + constants) - terms) / np.maximum(others, 1)
         wish = np.where(others > 0, level - sizes, scales[forms.columns])
         wished = (np.bincount(forms.columns, wish, len(columns)) + _PRIOR * prior) / uses
-        scales = np.where(columns.whole, 0.0, (scales + wished) / 2)
+        scales = np.where(columns.whole, 0.0, np.minimum((scales + wished) / 2, ceiling))
     return np.asarray(2 ** np.rint(scales))
 
 

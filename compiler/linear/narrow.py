@@ -28,6 +28,8 @@ _USES_BOUNDS = frozenset({"if", "min", "max", "abs", "or", "any", "not"})
 def narrow(problem: Problem, *, always: bool = False) -> Problem:
     """Unless `always`, only where lowering has a use for bounds."""
     wide = [node for node in problem.nodes if isinstance(node, Decision) and _is_wide(node)]
+    if sum(node.size for node in problem.nodes) > _SMALL:
+        wide = [node for node in wide if node.whole or np.isinf(node.upper - node.lower).any()]
     if not wide or not (always or any(map(_uses_bounds, problem.nodes))):
         return problem
     implied = _implied(problem)
@@ -38,7 +40,10 @@ def narrow(problem: Problem, *, always: bool = False) -> Problem:
             if not old.whole:
                 least, most = _rounded_outward(least, most)
             least, most = np.maximum(least, old.lower), np.minimum(most, old.upper)
-            narrowed[old] = replace(old, lower=least, upper=most)
+            # A finite range is kept unless it is far too wide to tell the size of the decision.
+            width = old.upper - old.lower
+            if old.whole or (np.isinf(width) | (_WIDE * (most - least) < width)).any():
+                narrowed[old] = replace(old, lower=least, upper=most)
     if not narrowed:
         return problem
     decisions = [narrowed.get(decision, decision) for decision in problem.decisions]
@@ -70,8 +75,7 @@ def _implied(problem: Problem) -> Box:
 
 
 def _is_wide(decision: Decision) -> bool:
-    widest = (decision.upper - decision.lower).max(initial=0)
-    return bool(widest > _WIDE if decision.whole else np.isinf(widest))
+    return not decision.whole or bool((decision.upper - decision.lower).max(initial=0) > _WIDE)
 
 
 def _is_costly(node: Node) -> bool:

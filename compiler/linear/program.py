@@ -47,6 +47,10 @@ class Group:
     decision: Decision | None = None
     unit: float = 1.0
     """A decision is this times its column, which so counts in the unit that was declared."""
+    steps: Floats | None = None
+    """Likewise for helpers: what each of them stands for is this times its column."""
+    shift: Floats | float = 0.0
+    """Where its columns count from, in their own units. See `centring`."""
 
     @property
     def span(self) -> slice:
@@ -75,6 +79,21 @@ class Columns:
     @property
     def reach(self) -> Floats:
         return np.maximum(np.abs(self.lower), np.abs(self.upper))
+
+    @property
+    def units(self) -> Floats:
+        """What one of each column is in base units."""
+        return self._of_groups(lambda group: group.unit if group.steps is None else group.steps)
+
+    @property
+    def shift(self) -> Floats:
+        return self._of_groups(lambda group: group.shift)
+
+    def _of_groups(self, own: Callable[[Group], Floats | float]) -> Floats:
+        values = np.zeros(len(self))
+        for group in self.groups:
+            values[group.span] = own(group)
+        return values
 
     def group(self, column: int) -> Group:
         return self.groups[bisect_right(self.groups, column, key=lambda group: group.start) - 1]
@@ -213,7 +232,7 @@ class Program:
             least = segments.fold(np.minimum, np.abs(forms.weights), forms.offsets, 0.0)
             largest = np.maximum(terms, np.abs(forms.constant))
             room = share * np.where(largest > 0, largest, least * (not rounded))
-            room += 8 * ROUNDING * forms.magnitude
+            room += 2 * ROUNDING * forms.magnitude
             blocks.append(replace(rows.shifted(room), relation="<="))
         return replace(self, rows=tuple(blocks))
 
@@ -223,7 +242,8 @@ class Program:
         for group in self.columns.groups:
             if decision := group.decision:
                 own = np.rint(values[group.span]) if decision.whole else values[group.span]
-                point[decision.name] = np.clip(own * group.unit, decision.lower, decision.upper) + 0
+                own = own * group.unit + group.shift * group.unit
+                point[decision.name] = np.clip(own, decision.lower, decision.upper) + 0
         return point
 
     def start(self, point: Point | None) -> tuple[Ints, Floats]:
@@ -231,7 +251,7 @@ class Program:
         values = np.full(len(self.columns), np.nan)
         for group in self.columns.groups:
             if point and group.decision and group.decision.name in point:
-                values[group.span] = point[group.decision.name] / group.unit
+                values[group.span] = point[group.decision.name] / group.unit - group.shift
         known = np.flatnonzero(np.isfinite(values))
         values = np.where(self.columns.whole, np.rint(values), values)
         return known, np.clip(values, self.columns.lower, self.columns.upper)[known]

@@ -96,7 +96,7 @@ def _exact(rows: Rows, steps: Floats, columns: Columns) -> Rows:
 
 
 def _forgiven(forms: Affine, share: float, columns: Columns) -> Floats:
-    return share * _largest_term(forms, columns) + 2 * ROUNDING * forms.magnitude
+    return share * _largest_term(forms, columns) + ROUNDING / 4 * forms.magnitude
 
 
 def _largest_term(forms: Affine, columns: Columns) -> Floats:

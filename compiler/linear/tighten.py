@@ -10,6 +10,8 @@ from iotplan.compiler.linear.affine import Affine
 from iotplan.compiler.linear.program import Program
 
 _ROUNDS = 12
+# Bounds move one link down a chain in each round, so a small program may have more of them.
+_MOST_WORK = 100_000
 
 
 def implied_bounds(program: Program) -> tuple[Floats, Floats]:
@@ -19,7 +21,7 @@ def implied_bounds(program: Program) -> tuple[Floats, Floats]:
     plain = [side for rows in program.rows if rows.unless is None for side in rows.sides()]
     forms = Affine.stack([rows.forms for rows in plain])
     rising = forms.weights > 0
-    for _ in range(_ROUNDS):
+    for _ in range(max(_ROUNDS, min(len(columns), _MOST_WORK // (len(forms.columns) + 500)))):
         limits = _limits(forms, lower, upper)
         floor, ceiling = lower.copy(), upper.copy()
         np.minimum.at(ceiling, forms.columns[rising], limits[rising])

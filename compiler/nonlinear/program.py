@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from iotplan.compiler.ir import arithmetic
 from iotplan.compiler.ir.nodes import Apply, Const, Floats, Ints, Node, Point
 from iotplan.compiler.ir.operations import OPERATIONS
 from iotplan.compiler.linear.affine import Affine
+from iotplan.compiler.linear.centring import centred, moved
 from iotplan.compiler.linear.polarity import Need
 from iotplan.compiler.linear.program import Program
 
@@ -66,6 +67,21 @@ class Smooth:
         discrete = columns.integer & (columns.lower < columns.upper)
         return not discrete.any() and all(curve.convex for curve in self.curves)
 
+    def centred(self, at: Floats | None = None) -> Smooth:
+        """With its far columns counting from their bounds, or from these values."""
+        pinned = np.zeros(len(self.program.columns), dtype=np.bool_)
+        for curve in self.curves:
+            pinned[curve.result.columns] = True
+        program = centred(self.program, at, pinned)
+        if program is self.program:
+            return self
+        shift = program.columns.shift - self.program.columns.shift
+        return Smooth(
+            program,
+            tuple(replace(c, args=tuple(moved(a, shift) for a in c.args)) for c in self.curves),
+            tuple(replace(helper, forms=moved(helper.forms, shift)) for helper in self.helpers),
+        )
+
     def completed(self, values: Floats) -> Floats:
         """These values of the columns, with those of the curves computed from the others."""
         values = values.copy()
@@ -81,11 +97,11 @@ class Smooth:
         values = np.tile(np.clip(0.0, columns.lower, columns.upper), (count, 1))
         for group in columns.groups:
             if group.decision:
-                values[:, group.span] = plans[group.decision.name] / group.unit
+                values[:, group.span] = plans[group.decision.name] / group.unit - group.shift
         known = Evaluator(helper.node for helper in self.helpers)(plans)
         for helper in self.helpers:
             own = np.atleast_2d(known[helper.node])[:, helper.at]
-            values[:, helper.forms.columns] = own / helper.forms.weights
+            values[:, helper.forms.columns] = (own - helper.forms.constant) / helper.forms.weights
         return np.array([self.completed(own) for own in values])
 
 

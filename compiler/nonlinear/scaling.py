@@ -49,14 +49,21 @@ class Scaled:
     curves: tuple[ScaledCurve, ...]
     objective: Affine
     unit: float
-    """The program's objective is this times `objective`."""
+    offset: float
+    """The program's objective is `offset + unit * objective`."""
     centre: Floats
     """Unscaled values of the columns, at which the curves are defined if a sample was."""
 
 
 class _Sizes:
-    def __init__(self, smooth: Smooth, near: Floats | None) -> None:
-        self.samples = smooth.solutions(draw(smooth, _SAMPLES, 0))
+    def __init__(self, smooth: Smooth, near: Floats | None, zoom: float) -> None:
+        plans = draw(smooth, _SAMPLES, 0)
+        if near is not None and zoom < 1:
+            centre = smooth.program.point(near)
+            plans = {
+                name: centre[name] + zoom * (own - centre[name]) for name, own in plans.items()
+            }
+        self.samples = smooth.solutions(plans)
         self._near = near
 
     def of(self, forms: Affine) -> Floats:
@@ -72,12 +79,17 @@ class _Sizes:
 
 
 def scaled(
-    smooth: Smooth, near: Floats | None = None, *, conditions: bool = False, declared: bool = False
+    smooth: Smooth,
+    near: Floats | None = None,
+    *,
+    conditions: bool = False,
+    declared: bool = False,
+    zoom: float = 1.0,
 ) -> Scaled:
     """With `conditions`, rows that would need a large big-M stay conditional. With `declared`,
-    decisions keep their units."""
+    decisions keep their units. The samples are drawn in towards `near` by the factor `zoom`."""
     program = smooth.program
-    columns, sizes = program.columns, _Sizes(smooth, near)
+    columns, sizes = program.columns, _Sizes(smooth, near, zoom)
     typical = sizes.of(Affine.of_columns(np.arange(len(columns))))
     curved, decided = np.zeros((2, len(columns)), dtype=np.bool_)
     for curve in smooth.curves:
@@ -107,6 +119,13 @@ def scaled(
         return replace(rows, forms=forms * factors)
 
     objective = Affine.stack(program.objectives or [Affine.of_constants(np.zeros(1))])
+    # A constant that dwarfs the rest would set the scale, and hide all that can be decided.
+    varying = replace(objective, constant=np.zeros(1))
+    offset = float(objective.constant[0])
+    if len(objective.columns) and abs(offset) > 100 * sizes.of(varying)[0]:
+        objective = varying
+    else:
+        offset = 0.0
     blurred = bool(smooth.curves) and not objective.only(columns.whole)[0]
     unit = _objective_unit(objective, scales, sizes, blurred)
     defined = np.isfinite(sizes.samples).all(axis=1)
@@ -117,6 +136,7 @@ def scaled(
         tuple(_curve(curve, scales, sizes) for curve in smooth.curves),
         objective.over(scales) * (1 / unit),
         unit,
+        offset,
         np.nan_to_num(sizes.samples[defined.argmax()], posinf=0.0, neginf=0.0),
     )
 

@@ -68,6 +68,15 @@ def check(problem: Problem, point: Point, leeway: Leeway | None = None) -> Verdi
     )
 
 
+def usual_leeway(problem: Problem) -> Leeway:
+    """Of values to seven digits or so. A decision's unit limits it, should its range be vast."""
+    most = {}
+    for decision in problem.decisions:
+        field = problem.fields.get(decision.name)
+        most[decision.name] = 1e-3 * (field.member.type.unit.scale if field else 1.0)
+    return Leeway(arithmetic.CONTINUOUS_TOLERANCE, most)
+
+
 def contradictions(problem: Problem) -> list[Violation]:
     """The constraints that fail on the data alone."""
     return [

@@ -17,7 +17,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from iotplan.compiler.ir.arithmetic import CONTINUOUS_TOLERANCE, ROUNDING
+from iotplan.compiler.ir.arithmetic import CONTINUOUS_TOLERANCE, FAR, ROUNDING
 from iotplan.compiler.ir.nodes import Point
 from iotplan.compiler.ir.problem import Problem, Reformulation
 from iotplan.compiler.linear.narrow import simple_bound
@@ -27,8 +27,8 @@ from iotplan.runtime.core.mend import checked
 Status = Literal["optimal", "feasible", "infeasible", "unbounded", "unknown"]
 
 _POLL_SECONDS = 0.02
-# An objective that is this large, and within this share of its simple bound, has a far origin.
-_FAR, _NEAR_ITS_BOUND = 1e5, 1e-3
+# A large objective that is within this share of its simple bound has a far origin.
+_NEAR_ITS_BOUND = 1e-3
 
 
 def available_cores() -> int:
@@ -68,6 +68,8 @@ class Search:
         """Proofs that a checked plan contradicted. They are withdrawn."""
         self.listeners: list[Callable[[Search], None]] = []
         """Called after each better plan or proof."""
+        self.wants_proof: bool = parent.wants_proof if parent else True
+        """If not, only its plans are used, and no time need go into confirming a proof."""
         self._parent = parent
         self._magnitude = 0.0
         self._proof: Literal["infeasible", "unbounded"] | None = None
@@ -117,7 +119,7 @@ class Search:
         A millionth of a Unix time is half an hour. Such a value counts from the bound that the
         decisions' own ranges put on it, as it would if the origin were there.
         """
-        if not (self.problem.objectives and _FAR < abs(value) < math.inf):
+        if not (self.problem.objectives and FAR < abs(value) < math.inf):
             return abs(value)
         beyond = abs(value - self.problem.derive(simple_bound))
         return beyond if beyond < _NEAR_ITS_BOUND * abs(value) else abs(value)

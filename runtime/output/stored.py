@@ -19,7 +19,7 @@ from iotplan.compiler.ir.problem import Field, Problem
 from iotplan.dsl.errors import Error, Place
 from iotplan.dsl.model import Type
 from iotplan.dsl.units import Unit, parse_unit
-from iotplan.runtime.core.check import Verdict, check
+from iotplan.runtime.core.check import Verdict, check, usual_leeway
 from iotplan.runtime.core.listing import index_heading, is_shown
 from iotplan.runtime.data.tabular.plans import Key, label
 from iotplan.runtime.output.plan_json import FORMAT
@@ -81,8 +81,7 @@ class StoredPlan:
         verdict = check(problem, point)
         if not verdict.violations:
             return verdict
-        units = {d.name: problem.fields[d.name].member.type.unit.scale for d in problem.decisions}
-        leeway = Leeway(CONTINUOUS_TOLERANCE, {name: 1e-3 * unit for name, unit in units.items()})
+        leeway = usual_leeway(problem)
         if self.is_rough:
             leeway = Leeway(4 * CONTINUOUS_TOLERANCE)
         lenient = check(problem, point, leeway)

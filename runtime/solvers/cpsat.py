@@ -16,7 +16,7 @@ from iotplan.compiler.targets.cpsat import NATIVES, write
 from iotplan.dsl.errors import Refusal
 from iotplan.runtime.core.search import Search
 from iotplan.runtime.solvers.linear_ratio import search_linear
-from iotplan.runtime.solvers.linear_search import Outcome, Task
+from iotplan.runtime.solvers.linear_task import Outcome, Task
 
 # With fewer workers than this, CP-SAT's own choice leaves out the search with the full relaxation.
 _FULL_PORTFOLIO = 8
@@ -46,7 +46,7 @@ def prepare(problem: Problem) -> Program:
 
 
 def run(program: Program, search: Search) -> None:
-    search_linear(program, search, _solve, NATIVES)
+    search_linear(program, search, solve_task, NATIVES, "exact")
 
 
 def native(program: Program) -> Any:
@@ -73,7 +73,7 @@ def _bindings() -> Any:
     return sat
 
 
-def _solve(task: Task) -> Outcome:
+def solve_task(task: Task) -> Outcome:
     sat = _bindings()
     whole, search = integral(task.program), task.search
     model = sat.CpModelProto()

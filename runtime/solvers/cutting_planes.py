@@ -18,7 +18,7 @@ import numpy as np
 from iotplan.compiler.ir.nodes import Floats
 from iotplan.compiler.linear.program import Program, Rows
 from iotplan.runtime.core.search import Search
-from iotplan.runtime.solvers.linear_search import Outcome, Solve, Task
+from iotplan.runtime.solvers.linear_task import Outcome, Solve, Task
 
 _SHARE_FOR_THE_ROOT = 0.4
 _SHARE_FOR_A_REPAIR = 0.1

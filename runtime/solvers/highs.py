@@ -21,7 +21,7 @@ from iotplan.compiler.targets.tableau import as_tableau
 from iotplan.runtime.core.search import Search
 from iotplan.runtime.solvers.cutting_planes import cut_relaxation, with_cuts
 from iotplan.runtime.solvers.linear_ratio import search_linear
-from iotplan.runtime.solvers.linear_search import Outcome, Task
+from iotplan.runtime.solvers.linear_task import Outcome, Task
 
 NATIVES = frozenset({CUTS})
 
@@ -203,7 +203,7 @@ def _configure(scaled: Scaled, task: Task, discrete: bool) -> None:
     highs, search = scaled.highs, task.search
     options: dict[str, float] = {
         "random_seed": search.settings.seed % 2**31,
-        "mip_rel_gap": search.settings.gap / 2,
+        "mip_rel_gap": task.gap,
         "mip_abs_gap": _RESOLUTION / 2,
         "threads": search.settings.threads,
     }
@@ -224,7 +224,9 @@ def _configure(scaled: Scaled, task: Task, discrete: bool) -> None:
 
     def progress(event: Any) -> None:
         if task.program.objectives:
-            task.report_bound(event.data_out.mip_dual_bound * scaled.unit)
+            bound = event.data_out.mip_dual_bound
+            # Near zero, the resolution is no longer a negligible share of the bound.
+            task.report_bound((bound - _RESOLUTION * (abs(bound) < 1)) * scaled.unit)
         poll(event)
 
     def found(event: Any) -> None:

@@ -22,7 +22,7 @@ from iotplan.runtime.core.search import Search
 from iotplan.runtime.plugins.linear import LinearProgram, LinearSolution
 from iotplan.runtime.solvers import SOLVERS, Engine, Solver, highs
 from iotplan.runtime.solvers.linear_ratio import search_linear
-from iotplan.runtime.solvers.linear_search import Outcome, Status, Task
+from iotplan.runtime.solvers.linear_task import Outcome, Status, Task
 
 _RESOLUTION = 1e-6
 """The usual absolute tolerance of a solver, on the scaled objective."""
@@ -97,7 +97,7 @@ def _scaled(task: Task, scales: Floats, objective: Affine) -> LinearProgram:
         upper=columns.upper / scales,
         integer=columns.integer.copy(),
         seconds=task.search.remaining,
-        gap=settings.gap / 2,
+        gap=task.gap,
         threads=settings.threads,
         seed=settings.seed,
     )

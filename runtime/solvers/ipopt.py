@@ -53,6 +53,7 @@ def native(smooth: Smooth) -> Any:
 
 def run(smooth: Smooth, search: Search) -> None:
     with np.errstate(all="ignore"):
+        smooth = smooth.centred()
         points = starts(smooth, _STARTS, search.settings.seed, search.best or search.hint)
         points = points or _inside_domain(smooth, search)
         values, passed = _descend(scaled(smooth), points, search, proves=smooth.convex)
@@ -105,7 +106,8 @@ def _descend(
         for solution, bound in answers:
             values, passed = polished(form, columns, np.array(solution), search)
             if proves and search.problem.objectives:
-                search.prove_bound(form.smooth.program.proven((bound - _ROUNDING) * form.unit))
+                least = form.offset + (bound - _ROUNDING) * form.unit
+                search.prove_bound(form.smooth.program.proven(least))
             if np.isfinite(values).all():
                 found.append((_rank(form, values / form.scales, passed), values, passed))
             if search.done or (proves and passed):

@@ -6,7 +6,9 @@ Its best plan gives the next r. A few rounds do what one program with the ratio 
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -18,22 +20,28 @@ from iotplan.compiler.linear.pipeline import linearize
 from iotplan.compiler.linear.program import Program
 from iotplan.dsl.errors import Refusal
 from iotplan.runtime.core.search import Search
-from iotplan.runtime.solvers.linear_search import Solve, search_program
+from iotplan.runtime.solvers.linear_search import Arithmetic, search_program
+from iotplan.runtime.solvers.linear_task import Solve
 
 
 def search_linear(
-    program: Program, search: Search, solve: Solve, natives: frozenset[str] = frozenset()
+    program: Program,
+    search: Search,
+    solve: Solve,
+    natives: frozenset[str] = frozenset(),
+    arithmetic: Arithmetic = "floating",
 ) -> None:
     """`search_program`, after the rounds that a ratio calls for."""
     objectives = search.problem.objectives
+    run = partial(search_program, solve=solve, arithmetic=arithmetic)
     if objectives and (ratio := _as_ratio(objectives[0].node)):
         try:
-            while not search.done and _round(search, *ratio, solve, natives):
+            while not search.done and _round(search, *ratio, natives, run):
                 pass
         except Refusal:
             search.note("the ratio in the objective could not be taken apart")
     if not search.done:
-        search_program(program, search, solve)
+        run(program, search)
 
 
 def _as_ratio(node: Node) -> tuple[Node, Node] | None:
@@ -48,7 +56,13 @@ def _as_ratio(node: Node) -> tuple[Node, Node] | None:
     return None
 
 
-def _round(search: Search, top: Node, bottom: Node, solve: Solve, natives: frozenset[str]) -> bool:
+def _round(
+    search: Search,
+    top: Node,
+    bottom: Node,
+    natives: frozenset[str],
+    run: Callable[[Program, Search], None],
+) -> bool:
     """Says whether it found a better plan."""
     before, sign = search.best, search.sign
     # Ties with the best plan then come out above zero, clear of the solver's rounding.
@@ -68,5 +82,5 @@ def _round(search: Search, top: Node, bottom: Node, solve: Solve, natives: froze
     inner.listeners.append(pass_on)
     if before is not None:
         inner.offer(before)
-    search_program(linearize(problem, natives=natives), inner, solve)
+    run(linearize(problem, natives=natives), inner)
     return search.best is not before

@@ -9,85 +9,69 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
 from typing import Literal
 
 import numpy as np
 
-from iotplan.compiler.ir.arithmetic import ROUNDING
-from iotplan.compiler.ir.nodes import Floats, Ints
+from iotplan.compiler.ir.nodes import Floats
 from iotplan.compiler.linear import cuts
 from iotplan.compiler.linear.capacities import with_closing_capacities
+from iotplan.compiler.linear.centring import centred
 from iotplan.compiler.linear.dominance import without_dominated
 from iotplan.compiler.linear.program import Program
 from iotplan.compiler.passes.tabulate import is_nonlinear
 from iotplan.runtime.core.restriction import restricted
 from iotplan.runtime.core.search import Search
+from iotplan.runtime.solvers.confirmation import confirmed, solve_exactly
+from iotplan.runtime.solvers.linear_task import Solve, Task
+from iotplan.runtime.solvers.resolution import anchored, blur, is_sharp, least, noise, sound
 
-Status = Literal["solved", "infeasible", "unbounded", "stopped"]
-
-# The first is just more than the check forgives, twice over.
+# The first is well outside the tolerances of solvers.
 _MARGINS = (4e-6, 1e-3)
 _MOST_ROUNDS = 300
-
-
-@dataclass(frozen=True, eq=False)
-class Outcome:
-    """How one run of a solver ended. The objective is the program's: minimized, in base units."""
-
-    status: Status
-    values: Floats | None = None
-    bound: float = -math.inf
-    resolution: float = 0.0
-    """Objectives that differ by less are the same to the solver."""
-
-
-@dataclass(frozen=True, eq=False)
-class Task:
-    """One program to solve, and where its plans and bounds go meanwhile."""
-
-    program: Program
-    search: Search
-    report_bound: Callable[[float], None] = lambda bound: None
-    careful: bool = False
-    """Whether the solver's usual tolerances have already let a false solution through."""
-
-    def offer(self, values: Floats) -> bool:
-        return self.search.offer(self.program.point(values))
-
-    @property
-    def start(self) -> tuple[Ints, Floats]:
-        return self.program.start(self.search.best or self.search.hint)
-
-
-Solve = Callable[[Task], Outcome]
-
 
 Settle = Callable[[Search], None]
 """Lowers and solves another problem."""
 
+Arithmetic = Literal["exact", "floating", "curved"]
+"""How a solver works. With curves beside it, the program is not all that the solver is given."""
+
 
 def search_program(
-    program: Program, search: Search, solve: Solve, settle: Settle | None = None
+    program: Program,
+    search: Search,
+    solve: Solve,
+    settle: Settle | None = None,
+    arithmetic: Arithmetic = "floating",
 ) -> None:
     with np.errstate(all="ignore"):
         program = with_closing_capacities(without_dominated(program))
-        _Refinement(program, search, solve, settle).run()
+        program = program if arithmetic == "curved" else centred(program)
+        _Refinement(program, search, solve, settle, arithmetic).run()
 
 
 class _Refinement:
     """Every plan is in a waiting part, or no better than the best one or than `_closed`."""
 
     def __init__(
-        self, program: Program, search: Search, solve: Solve, settle: Settle | None
+        self,
+        program: Program,
+        search: Search,
+        solve: Solve,
+        settle: Settle | None,
+        arithmetic: Arithmetic,
     ) -> None:
-        self._search, self._solve, self._settle = search, solve, settle
-        columns = program.columns
-        least = [float(form.least(columns.lower, columns.upper)[0]) for form in program.objectives]
-        self._waiting = [(min(least, default=-math.inf), program)]
+        self._search, self._settle = search, settle
+        self._exact = solve_exactly if arithmetic == "floating" and not program.separators else None
+        self._solve = solve if arithmetic == "exact" else partial(confirmed, solve, self._exact)
+        self._waiting = [(least(search, program), program)]
         self._proven = program.proven
         self._closed = math.inf
         self._cutoff = math.inf
+        self._coarsest = math.inf
+        """The resolution that last proved too coarse."""
         self._rounds = 0
         self._divided = False
 
@@ -116,29 +100,61 @@ class _Refinement:
         elif search.problem.objectives:
             search.prove_bound(self._proven(bound))
 
-    def _report(self, bound: float) -> None:
-        if math.isfinite(bound):
-            self._prove(bound)
-
     def _explore(self, floor: float, part: Program) -> None:
-        task = Task(part, self._search, self._report, careful=self._rounds > 0)
+        search = self._search
+
+        def report(bound: float) -> None:
+            if math.isfinite(bound):
+                self._prove(sound(search, part, bound, noise(part)))
+
+        task = Task(part, search, report, careful=self._rounds > 0)
         outcome = self._solve(task)
         if outcome.status == "infeasible":
             return
         if outcome.status == "unbounded" and floor == -math.inf:
             self._confirm_unbounded(part)
-        floor = max(floor, outcome.bound) if part.objectives else floor
         values, solved = outcome.values, outcome.status == "solved"
-        resolution = outcome.resolution + _noise(part, values)
-        if values is not None:
-            passed = task.offer(values)
-            if not passed or (solved and not part.finite and self._best - floor > resolution):
-                self._with_margins(part, values)
+        resolution = outcome.resolution + noise(part, values)
+        passed = values is None or task.offer(values)
+        if part.objectives:
+            bound = outcome.bound
+            if not is_sharp(search, part, bound, resolution):
+                if solved and passed and values is not None:
+                    bound, resolution = anchored(search, part, values, bound, resolution)
+                if not is_sharp(search, part, bound, resolution):
+                    reached = solved and self._best - bound <= resolution
+                    if reached and resolution > blur(search):
+                        self._sharpen(max(floor, bound - resolution), part, values, resolution)
+                        return
+                    bound -= 0.0 if reached else resolution
+            floor = max(floor, self._best if 0 < bound - self._best <= resolution else bound)
+        unmet = solved and not part.finite and self._best - floor > resolution
+        if values is not None and (not passed or unmet):
+            self._with_margins(part, values)
         if solved and self._best - floor <= resolution:
             self._closed = min(self._closed, max(floor, self._best))
         elif solved and values is not None:
             self._divided = True
             self._refine(floor, part, values)
+        else:
+            self._closed = min(self._closed, floor)
+
+    def _sharpen(
+        self, floor: float, part: Program, values: Floats | None, resolution: float
+    ) -> None:
+        """The proof lies within the solver's own tolerance, so it is made again, or not at all.
+
+        First the program is narrowed to what could beat the best plan, and so is scaled afresh.
+        Once that stops helping, it goes to a solver that is exact.
+        """
+        self._divided = True
+        if resolution < self._coarsest / 16:
+            self._coarsest = resolution
+            if narrower := cuts.within_reach(part, self._best + 2 * noise(part, values)):
+                self._waiting.append((max(floor, least(self._search, narrower)), narrower))
+        elif self._exact:
+            self._solve, self._exact = self._exact, None
+            self._waiting.append((floor, part))
         else:
             self._closed = min(self._closed, floor)
 
@@ -211,23 +227,13 @@ class _Refinement:
         if search.best is None:
             problem = replace(search.problem, objectives=[])
             anything = search.aside(problem)
-            search_program(replace(part, objectives=()), anything, self._solve)
+            _Refinement(replace(part, objectives=()), anything, self._solve, None, "exact").run()
             if anything.best is not None:
                 search.offer(anything.best)
             elif anything.status == "infeasible" and not self._rounds:
                 search.prove_infeasible()
         if search.best is not None:
             search.prove_unbounded()
-
-
-def _noise(program: Program, values: Floats | None) -> float:
-    """How much of the objective may be the rounding of floats."""
-    if not program.objectives or values is None:
-        return 0.0
-    form = program.objectives[0]
-    return (
-        4 * ROUNDING * float(np.abs(form.weights * values[form.columns]).sum() + form.magnitude[0])
-    )
 
 
 def _split(program: Program, values: Floats) -> list[Program]:

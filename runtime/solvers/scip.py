@@ -23,7 +23,8 @@ from iotplan.compiler.nonlinear.scaling import LEVEL, Scaled, scaled
 from iotplan.compiler.targets import nl
 from iotplan.runtime.core.search import Search, settle_without_solver
 from iotplan.runtime.solvers.lasting_threads import in_lasting_thread
-from iotplan.runtime.solvers.linear_search import Outcome, Status, Task, search_program
+from iotplan.runtime.solvers.linear_search import search_program
+from iotplan.runtime.solvers.linear_task import Outcome, Status, Task
 from iotplan.runtime.solvers.polish import polished
 
 _STATUSES: dict[str, Status] = {
@@ -41,6 +42,8 @@ _PARAMETERS = {
     # Multiplied out, a sum of squares is no longer seen to be a distance.
     "expr/pow/expandmaxexponent": 1,
 }
+_ZOOMS = (1.0, 1e-3, 1e-6)
+"""SCIP runs again while its answer is in doubt, scaled for ever smaller regions around it."""
 # These are in the scaled program.
 _RESOLUTION = 1e-6
 _ENDLESS = 1e13
@@ -66,7 +69,12 @@ def native(smooth: Smooth) -> Any:
 
 
 def run(smooth: Smooth, search: Search) -> None:
-    search_program(smooth.program, search, partial(_solve, smooth), _settle)
+    if not smooth.curves:
+        search_program(smooth.program, search, partial(_solve, smooth), _settle)
+        return
+    with np.errstate(all="ignore"):
+        smooth = smooth.centred()
+    search_program(smooth.program, search, partial(_solve, smooth), _settle, "curved")
 
 
 def _settle(search: Search) -> None:
@@ -78,12 +86,19 @@ def _solve(smooth: Smooth, task: Task) -> Outcome:
     smooth = replace(smooth, program=task.program) if smooth.curves else Smooth(task.program)
     first = last = _attempt(scaled(smooth, conditions=True), task)
     outcome, search = first.outcome, task.search
-    if smooth.curves and outcome.status == "solved" and outcome.values is not None:
-        gap = search.sign * search.value - outcome.bound
-        closed = not task.program.objectives or gap <= search.tolerance(search.value)
-        if (first.small or not first.passed or not closed) and not search.done:
-            again = _attempt(scaled(smooth, outcome.values, conditions=True), task)
-            last = again if again.outcome.status == "solved" else first
+    for zoom in _ZOOMS if smooth.curves else ():
+        if last.outcome.status != "solved" or (values := last.outcome.values) is None:
+            break
+        around, room = smooth.centred(values), search.tolerance(search.value) + search.rounding
+        gap = search.sign * search.value - last.outcome.bound
+        closed = not task.program.objectives or max(gap, last.outcome.resolution) <= room
+        trusted = last is not first or (around is smooth and not first.small)
+        if search.done or (last.passed and closed and trusted):
+            break
+        again = _attempt_around(around, values, zoom, task)
+        if again.outcome.status != "solved":
+            break
+        last = again
     if last.small and np.isinf(task.program.columns.reach).any():
         # The objective may be fading towards a limit that no plan attains.
         bound = last.outcome.bound - last.outcome.resolution
@@ -91,6 +106,16 @@ def _solve(smooth: Smooth, task: Task) -> Outcome:
     if last is first and last.small:
         return replace(outcome, bound=outcome.bound - outcome.resolution, resolution=0.0)
     return last.outcome
+
+
+def _attempt_around(smooth: Smooth, values: Floats, zoom: float, task: Task) -> _Attempt:
+    """Scaled for where an answer is. The program may be centred there, unlike that of the task."""
+    shift = smooth.program.columns.shift - task.program.columns.shift
+    form = scaled(smooth, values - shift, conditions=True, zoom=zoom)
+    attempt = _attempt(form, replace(task, program=smooth.program))
+    if (found := attempt.outcome.values) is None:
+        return attempt
+    return replace(attempt, outcome=replace(attempt.outcome, values=found + shift))
 
 
 def _attempt(form: Scaled, task: Task) -> _Attempt:
@@ -107,9 +132,9 @@ def _attempt(form: Scaled, task: Task) -> _Attempt:
     if ending in ("infeasible", "unbounded"):
         return _Attempt(Outcome(ending))
     if task.program.objectives and abs(dual) < 1e19:
-        bound = dual * form.unit
+        bound = form.offset + dual * form.unit
     blurred = bool(smooth.curves) and not form.objective.only(task.program.columns.whole)[0]
-    small = blurred and abs(bound) < _NEGLIGIBLE * LEVEL * form.unit
+    small = blurred and abs(dual) < _NEGLIGIBLE * LEVEL
     return _Attempt(Outcome(ending, values, bound, _RESOLUTION * form.unit), passed, small)
 
 
@@ -117,7 +142,7 @@ def _answer(form: Scaled, task: Task) -> tuple[str, Ints, Floats | None, float]:
     """SCIP's status, the columns that it knows, their best values, and its bound."""
     scip, variables, columns = _load(form)
     try:
-        _configure(scip, task.search)
+        _configure(scip, task)
         _suggest(scip, dict(zip(columns.tolist(), variables, strict=True)), form, task)
         status = _optimize(scip, task.search)
         if status == "inforunbd" and not task.search.done:
@@ -162,11 +187,11 @@ def _load(form: Scaled) -> tuple[Any, list[Any], Ints]:
     return scip, [by_name[f"v{n}"] for n in range(len(columns))], columns
 
 
-def _configure(scip: Any, search: Search) -> None:
+def _configure(scip: Any, task: Task) -> None:
     scip.setParams(_PARAMETERS)
-    scip.setParam("limits/gap", search.settings.gap / 2)
+    scip.setParam("limits/gap", task.gap)
     scip.setParam("limits/absgap", _RESOLUTION / 4)
-    scip.setParam("randomization/randomseedshift", search.settings.seed % 2**31)
+    scip.setParam("randomization/randomseedshift", task.search.settings.seed % 2**31)
 
 
 def _suggest(scip: Any, variables: dict[int, Any], form: Scaled, task: Task) -> None:

@@ -26,7 +26,7 @@ from iotplan.compiler.linear.program import Program
 from iotplan.compiler.targets import smt2, text
 from iotplan.runtime.core.search import Search
 from iotplan.runtime.solvers.linear_ratio import search_linear
-from iotplan.runtime.solvers.linear_search import Outcome, Status, Task
+from iotplan.runtime.solvers.linear_task import Outcome, Status, Task
 
 # Z3's older simplex is several times faster here, but may not end on unbounded whole numbers.
 _SIMPLEX_FOR_BOUNDED = 2
@@ -42,7 +42,7 @@ def prepare(problem: Problem) -> Program:
 
 
 def run(program: Program, search: Search) -> None:
-    search_linear(program, search, _solve)
+    search_linear(program, search, solve_task, arithmetic="exact")
 
 
 def native(program: Program) -> Any:
@@ -53,15 +53,16 @@ def native(program: Program) -> Any:
     return optimizer
 
 
-def _solve(task: Task) -> Outcome:
-    outcome = _by_cores(task) or _Session(task).solve()
+def solve_task(task: Task) -> Outcome:
+    # MaxSAT rounds the weights, which may be why a first answer did not do.
+    outcome = (None if task.careful else _by_cores(task)) or _Session(task).solve()
     rows = [side for block in task.program.rows for side in block.sides()]
     rounded = [side.relation == "<=" and not side.exact for side in rows]
     if outcome.status != "infeasible" or task.program.finite or not any(rounded):
         return outcome
     # Exact arithmetic holds the last digit of a float against a plan, and the model does not.
     looser = [
-        side.shifted(-2 * ROUNDING * side.forms.magnitude) if loosen else side
+        side.shifted(-ROUNDING / 4 * side.forms.magnitude) if loosen else side
         for side, loosen in zip(rows, rounded, strict=True)
     ]
     return _Session(replace(task, program=replace(task.program, rows=tuple(looser)))).solve()
@@ -161,7 +162,7 @@ class _Session:
         if infinite:
             return self._outcome("unbounded")
         self._floor = number
-        return self._outcome("solved")
+        return replace(self._outcome("solved"), resolution=0.0)
 
     def _bisect(self, solver: Any, goal: Any) -> Outcome:
         """Strides grow while they succeed. After a failure any gain will do: often none exists."""
@@ -171,7 +172,8 @@ class _Session:
         self._floor = float(self._program.objectives[0].least(columns.lower, columns.upper)[0])
         best, stride = math.inf, 0.0
         while not search.done:
-            if task.program.objectives:
+            # The offset may be noisy, and then only Z3's own solutions tell what a goal is worth.
+            if task.program.objectives and not task.careful:
                 known = (search.sign * search.value - self._offset) / self._unit
                 best = min(best, float(np.floor(known + 1e-3)) if self._whole else known)
             if best < math.inf and best - self._floor <= self._least_gain(best) * 0.999:

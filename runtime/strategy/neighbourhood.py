@@ -110,6 +110,7 @@ class _Improvement:
         made = self._regions.by_name(np.where(opened, np.nan, values))
         seed = int(self._random.integers(2**31))
         inner = restricted(search, made, seconds, threads=1, seed=seed, gap=gap)
+        inner.wants_proof = search.wants_proof and bool(opened.all())
         if (best := search.best) is not None and (
             opened | (self._regions.values(best) == values)
         ).all():

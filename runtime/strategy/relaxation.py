@@ -24,7 +24,7 @@ def relaxed_optimum(program: Program, search: Search) -> Floats | None:
     outcome = highs.relax(program, search.aside(search.problem, seconds, threads=1))
     if outcome.status != "solved":
         return None
-    search.prove_bound(program.proven(outcome.bound))
+    search.prove_bound(program.proven(outcome.bound - outcome.resolution))
     return outcome.values
 
 

@@ -8,7 +8,8 @@ import pytest
 import iotplan
 from iotplan.compiler.linear.pipeline import linearize
 from iotplan.runtime.core.search import Search, Settings
-from iotplan.runtime.solvers.linear_search import Outcome, search_program
+from iotplan.runtime.solvers.linear_search import search_program
+from iotplan.runtime.solvers.linear_task import Outcome
 
 
 def solve(body, solver, **options):

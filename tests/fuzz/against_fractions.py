@@ -1,0 +1,88 @@
+"""Awkward numbers against an exact oracle: `python tests/fuzz/against_fractions.py FIRST LAST`.
+
+Each model goes to one solver, drawn by its seed from those that take it.
+"""
+
+import random
+import sys
+from collections import Counter
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).parents[1]))
+
+from fuzz.extremes import KINDS
+
+import iotplan
+
+PROVERS = ["auto", "highs", "scip", "z3", "cpsat", "dp"]
+SEARCHERS = {"ga": 0.1, "pso": 0.1, "abc": 0.1, "ipopt": 3}
+"""With their time limits. They prove nothing and so use up their time, or start a process."""
+SEARCH_EVERY = 53
+SECONDS = 1.5
+
+
+def generate(seed):
+    draw = random.Random(seed)
+    model = KINDS[seed % len(KINDS)](draw)
+    solvers = draw.sample(PROVERS, len(PROVERS))
+    return model, [draw.choice(list(SEARCHERS))] * (seed % SEARCH_EVERY == 0) + solvers
+
+
+def answer(model, solvers):
+    loaded = iotplan.loads(model.text)
+    for solver in solvers:
+        try:
+            seconds = SEARCHERS.get(solver, SECONDS)
+            return solver, loaded.solve(solver=solver, threads=1, time_limit=seconds)
+        except iotplan.Error as error:
+            if "cannot take this" not in str(error):
+                raise
+    raise AssertionError("no solver takes it")
+
+
+def judge(model, plan):
+    """What is false in an answer, or None; and whether it is all that there is to say."""
+    status, optimum = model.solve()
+    value, bound = plan.objectives[0].value, plan.objectives[0].bound
+    said = f"{plan.status} {value} (bound {bound}), not {status} {optimum}"
+    if any("a fault in iotplan" in note for note in plan.notes):
+        return f"{said}: {plan.notes}", False
+    if plan.status == "unknown":
+        return None, False
+    if status != "optimal" or plan.status in ("infeasible", "unbounded"):
+        return (None if plan.status == status else said), True
+    allowed = 3e-6 * abs(optimum - model.origin) + model.grain
+    excess = model.sign * (value - optimum)
+    false_bound = bound is not None and model.sign * (bound - optimum) > allowed
+    false = excess < -allowed or (plan.status == "optimal" and excess > allowed) or false_bound
+    return (said if false else None), plan.status == "optimal"
+
+
+def fault(seed, tally):
+    model, solvers = generate(seed)
+    solver, plan = answer(model, solvers)
+    wrong, complete = judge(model, plan)
+    tally[solver] += 1
+    tally[plan.status] += 1
+    tally["left open by a prover"] += not complete and solver in PROVERS
+    return wrong and f"{solver}: {wrong}"
+
+
+def main(first, last=None):
+    if last is None:
+        print(generate(first)[0].text)
+    tally, failed = Counter(), 0
+    for seed in range(first, (last or first) + 1):
+        try:
+            found = fault(seed, tally)
+        except Exception as error:
+            found = f"{type(error).__name__}: {error}"
+        if found:
+            failed += 1
+            print(f"seed {seed}: {found}", flush=True)
+    print(f"{failed} of {(last or first) - first + 1} models failed; {dict(+tally)}")
+    return int(bool(failed))
+
+
+if __name__ == "__main__":
+    sys.exit(main(*map(int, sys.argv[1:])))

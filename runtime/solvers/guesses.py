@@ -38,6 +38,11 @@ def offer_guesses(search: Search) -> None:
         search.offer({name: batch[best] for name, batch in plans.items()})
 
 
+def in_turn(decision: Decision) -> Floats:
+    """Every truth on, and the values of a number dealt out to its instances one after another."""
+    return np.asarray(_patterns(decision)[3])
+
+
 def _patterns(decision: Decision) -> Floats:
     """Each pattern of the numbers comes twice: with all truths off, and with all of them on."""
     lower, upper = decision.lower, decision.upper

@@ -10,10 +10,14 @@ from functools import partial
 from iotplan.compiler.assignment.items import find_items
 from iotplan.compiler.ir.global_rule import Global
 from iotplan.compiler.ir.problem import Problem, Reformulation
+from iotplan.compiler.ir.rewrite import fix
 from iotplan.runtime.core.search import Search
+from iotplan.runtime.solvers.guesses import in_turn
 from iotplan.runtime.strategy.heuristics import Solve, complete
 
 _MOST_ITEMS_TO_SEARCH = 5000
+# With fewer, CP-SAT has a plan as soon, and a better one.
+_FEWEST_INTERVALS = 400
 # Where costs are linear, a solver soon does better, and the search need only give it a start.
 _PATIENCE_FOR_LINEAR_COSTS = 0.02
 
@@ -62,9 +66,9 @@ def _assignment(problem: Problem) -> Structure | None:
 
 
 def _routing(problem: Problem) -> Structure | None:
-    if not any(isinstance(n, Global) and n.name in ("tour", "tours") for n in problem.nodes):
+    if not _has_global(problem, "tour", "tours"):
         return None
-    from iotplan.compiler.routing.reader import read_routing
+    from iotplan.compiler.guidance.routing_reader import read_routing
     from iotplan.runtime.solvers.routes import search_routes
 
     if (routing := read_routing(problem)) is None:
@@ -76,4 +80,51 @@ def _routing(problem: Problem) -> Structure | None:
     return Structure(f"a matter of rounds among {len(routing.legs):,} stops", improve)
 
 
-_FINDERS: list[Callable[[Problem], Structure | None]] = [_routing, _assignment]
+def _connections(problem: Problem) -> Structure | None:
+    if not _has_global(problem, "reaches", "hops", "disjoint_paths"):
+        return None
+    from iotplan.compiler.guidance.connections import read_connections
+    from iotplan.runtime.solvers.routes.connections import search_connections
+
+    if (connections := read_connections(problem)) is None:
+        return None
+
+    def improve(search: Search, patience: float, solve: Solve) -> None:
+        search_connections(connections, search, patience, partial(complete, search, solve=solve))
+
+    return Structure("a network to connect", improve)
+
+
+def _schedule(problem: Problem) -> Structure | None:
+    if not _has_global(problem, "no_overlap", "peak"):
+        return None
+    from iotplan.compiler.guidance.schedules import intervals_of, read_schedule
+
+    lists = intervals_of(problem)
+    if sum(node.args[0].size for node in lists) < _FEWEST_INTERVALS:
+        return None
+    from iotplan.runtime.solvers.dispatching import search_schedules
+
+    starts = {d for node in lists for d in node.args[0].decisions}
+    settings = {d for node in lists for d in node.decisions} - starts
+    fixed = [d for d in problem.decisions if d in settings or d.kind == "bool"]
+    way = fix(problem, {decision.name: in_turn(decision) for decision in fixed})
+    if not way.problem.decisions or (schedule := read_schedule(way.problem)) is None:
+        return None
+
+    def improve(search: Search, patience: float, solve: Solve) -> None:
+        search_schedules(schedule, way, search, patience)
+
+    return Structure("a schedule", improve)
+
+
+def _has_global(problem: Problem, *names: str) -> bool:
+    return any(isinstance(node, Global) and node.name in names for node in problem.nodes)
+
+
+_FINDERS: list[Callable[[Problem], Structure | None]] = [
+    _routing,
+    _connections,
+    _schedule,
+    _assignment,
+]

@@ -8,8 +8,8 @@ from itertools import pairwise
 
 import numpy as np
 
+from iotplan.compiler.guidance.routing import Rounds, Routing
 from iotplan.compiler.ir.nodes import Point
-from iotplan.compiler.routing.model import Rounds, Routing
 from iotplan.runtime.core.effort import Effort
 from iotplan.runtime.core.search import Search
 from iotplan.runtime.solvers.tours import improved_tours

@@ -16,8 +16,8 @@ import numpy as np
 import pyvrp
 from pyvrp.exceptions import PenaltyBoundWarning
 
+from iotplan.compiler.guidance.routing import Resource, Rounds, Routing
 from iotplan.compiler.ir.nodes import Floats, Ints
-from iotplan.compiler.routing.model import Resource, Rounds, Routing
 from iotplan.runtime.core.effort import Effort
 
 # What a typical cost or step is scaled up to. PyVRP's penalties suit numbers of this size.

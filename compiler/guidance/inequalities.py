@@ -1,4 +1,4 @@
-"""The constraints of a routing model as linear inequalities, each of which may depend on a leg."""
+"""The constraints of a model as linear inequalities, each of which may depend on a leg."""
 
 from __future__ import annotations
 

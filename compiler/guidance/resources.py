@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from iotplan.compiler.guidance.inequalities import Inequalities
+from iotplan.compiler.guidance.routing import Resource
 from iotplan.compiler.ir.nodes import Decision, Floats, Ints
-from iotplan.compiler.routing.inequalities import Inequalities
-from iotplan.compiler.routing.model import Resource
 
 
 @dataclass(frozen=True, eq=False)

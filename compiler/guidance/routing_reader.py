@@ -6,20 +6,20 @@ import numpy as np
 
 from iotplan.compiler.analysis.conjunctions import conjuncts
 from iotplan.compiler.constraints.networks.rounds import Tour
-from iotplan.compiler.ir import segments
-from iotplan.compiler.ir.global_rule import Global
-from iotplan.compiler.ir.nodes import Const, Decision, Floats, Gather, Ints, Mask
-from iotplan.compiler.ir.problem import Problem
-from iotplan.compiler.linear.affine import Affine
-from iotplan.compiler.routing.inequalities import (
+from iotplan.compiler.guidance.inequalities import (
     ALWAYS,
     Inequalities,
     affine,
     inequalities,
     with_visits_counted,
 )
-from iotplan.compiler.routing.model import Resource, Routing
-from iotplan.compiler.routing.resources import chain_of, resource_of, unchained_stops
+from iotplan.compiler.guidance.resources import chain_of, resource_of, unchained_stops
+from iotplan.compiler.guidance.routing import Resource, Routing
+from iotplan.compiler.ir import segments
+from iotplan.compiler.ir.global_rule import Global
+from iotplan.compiler.ir.nodes import Const, Decision, Floats, Gather, Ints, Mask
+from iotplan.compiler.ir.problem import Problem
+from iotplan.compiler.linear.affine import Affine
 
 _MOST_STOPS = 2000
 

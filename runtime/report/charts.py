@@ -18,7 +18,7 @@ from iotplan.runtime.output.usage import Usage
 from iotplan.runtime.output.wording import format_amount
 from iotplan.runtime.report.chart_data import Axis, Bars, Chart, Curve, Plot, Timeline
 from iotplan.runtime.report.markup import with_unit
-from iotplan.runtime.report.steps import Steps, numbers_of, steps_of
+from iotplan.runtime.report.steps import Steps, is_in_order, numbers_of, steps_of
 from iotplan.runtime.report.tables import key_names
 
 _MOST_CHARTS = 8
@@ -46,7 +46,7 @@ class _Layout:
     """A listing as lanes of steps: the last index runs along, and the others name the lane."""
 
     def __init__(self, result: Result, listing: Listing, clock: Floats | None) -> None:
-        self.listing = listing
+        self.values, self.listing = result.values, listing
         self.table = listing.rows.table if listing.rows else None
         fields = result.problem.fields
         self.members = {
@@ -59,7 +59,7 @@ class _Layout:
             del indices["id"]
         *outer, self.along = indices
         self.outer = [indices[name] for name in outer]
-        self.counted = indices[self.along].type.kind in ("int", "real")
+        self.counted = is_in_order(result.values, listing, indices[self.along])
         self.laned = len(outer) > listing.context
         self.clock = clock
         used = Usage(result).used(self.table) if self.table and not listing.is_deployment else None
@@ -130,7 +130,7 @@ class _Layout:
         return Axis(label, whole=series.type.kind == "int")
 
     def _steps(self) -> Steps:
-        return steps_of(self.listing, self.along, self.clock)
+        return steps_of(self.values, self.listing, self.along, self.clock)
 
     def _lanes(self) -> list[str]:
         return _joined(self.outer, self.first)

@@ -34,15 +34,18 @@ class Layer:
     """None where there is nothing to choose."""
     placed: bool
     """Whether the plan decides where they stand."""
-    hosted: bool
-    """Whether each row is generated on a row of another table of places."""
+    host: Table | None
+    """The table of places on whose rows these are generated."""
     ranges: Floats | None
     kind: str | None
-    """Its index that is no place, such as a kind of device."""
+    """Its index that is no place, such as a kind of device or a year."""
+    candidate: bool = False
+    """Whether the rows are only where those of another table may be chosen."""
 
     @property
     def is_background(self) -> bool:
-        return self.table.keyword != "device" and self.chosen is None and not self.placed
+        is_plain = self.table.keyword != "device" or self.candidate
+        return is_plain and self.chosen is None and not self.placed
 
 
 @dataclass
@@ -77,12 +80,13 @@ class Geography:
         self.geographic = any(self._all[t].geographic for t in self._shown if t in self._all)
         self._all = {t: each for t, each in self._all.items() if each.geographic == self.geographic}
         shown = [self._all[table] for table in self._shown if table in self._all]
-        # A plain table generated over other places would only hide them.
+        for layer in shown:
+            layer.candidate = any(e.host is layer.table and e.chosen is not None for e in shown)
+        # A plain table generated over other places would only hide them, unless it decides.
         self.layers = [
             layer
             for layer in shown
-            if layer.table.keyword == "device"
-            or (layer.table.keyword == "table" and not layer.hosted)
+            if layer.table.keyword != "flow" and not (layer.host and layer.is_background)
         ]
 
     @cached_property
@@ -130,17 +134,18 @@ class Geography:
     def _layer(self, table: Table, position: Position) -> Layer:
         axes = [position.first, position.second][:: -1 if position.geographic else 1]
         points = np.column_stack([evaluate(axis, self._point) for axis in axes])
-        indices = [m for m in self._usage.columns(table, "index") if m.type.kind in ("row", "text")]
+        indices = self._usage.columns(table, "index")
         kinds = [m.name for m in indices if not self._is_place(m.type.table)]
+        host = next((m.type.table for m in indices if m.name not in kinds), None)
         return Layer(
             table,
             points,
             position.geographic,
             chosen=self._usage.used(table),
             placed=any(axis.decisions for axis in axes),
-            hosted=len(kinds) < len(indices),
-            ranges=self._ranges(table, len(points)),
-            kind=kinds[0] if kinds and len(kinds) < len(indices) else None,
+            host=host,
+            ranges=self._ranges(table, host, len(points)),
+            kind=kinds[0] if kinds and host else None,
         )
 
     def _links_of(self, table: Table) -> Iterator[Links]:
@@ -167,7 +172,7 @@ class Geography:
         assert member.type.table
         return self._all[member.type.table].points[self._usage.rows(member)]
 
-    def _ranges(self, table: Table, size: int) -> Floats | None:
+    def _ranges(self, table: Table, host: Table | None, size: int) -> Floats | None:
         """What a distance is held to: a column, a column of a row that it names, or a param."""
         columns = self._usage.columns(table, "param", "let", "var", "index")
         for member in (member for member in columns if member in self._limits):
@@ -178,7 +183,11 @@ class Geography:
                 if limit.path in self._result.problem.fields and not self._is_place(other):
                     return self._usage.values(limit)[self._usage.rows(member)]
         for limit, tables in self._limits.items():
-            if table in tables and not limit.table and limit.path in self._result.problem.fields:
+            if (
+                tables & {table, host}
+                and not limit.table
+                and limit.path in self._result.problem.fields
+            ):
                 return np.full(size, self._usage.values(limit)[0])
         return None
 
@@ -189,7 +198,7 @@ class Geography:
 
 
 def _distance_limits(deployment: model.Deployment) -> Iterator[tuple[Member, set[Table]]]:
-    """Each member that a `distance` must stay within, and the tables at its two ends."""
+    """Each member that a `distance` is held to, and the tables at its two ends."""
     tables = list(deployment.tables.values())
     rules = [*deployment.constraints.values(), *(r for t in tables for r in t.constraints.values())]
     members = [*members_by_path(deployment).values(), *rules]
@@ -200,6 +209,8 @@ def _distance_limits(deployment: model.Deployment) -> Iterator[tuple[Member, set
     for expr in walk([*roots, *(part for loop in loops for part in loop_parts(loop))]):
         if isinstance(expr, model.Operation) and expr.op in ("le", "lt", "ge", "gt"):
             gap, limit = expr.args if expr.op in ("le", "lt") else expr.args[::-1]
+            if isinstance(gap, model.Read) and gap.member.table:
+                gap, limit = limit, gap  # A radius of its own that others must keep out of.
             is_distance = isinstance(gap, model.Operation) and gap.op == "distance"
             if is_distance and isinstance(limit, model.Read) and not limit.indices:
                 assert isinstance(gap, model.Operation)

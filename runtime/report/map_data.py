@@ -54,7 +54,11 @@ class MapData:
 
 def map_data(geography: Geography, sheets: Mapping[Table, Sheet]) -> MapData | None:
     pointing = any(sheet.page.marked is not None for sheet in sheets.values())
-    choosing = any(layer.chosen is not None for layer in geography.layers)
+    # A range that joins two tables is drawn around the one that is chosen, or else the smaller.
+    ranged = [each for each in geography.layers if each.ranges is not None]
+    fewest = min(
+        ranged, key=lambda e: (e.chosen is None, e.is_background, len(e.points)), default=None
+    )
     layers = []
     for places in (each for each in geography.layers if each.table in sheets):
         sheet = sheets[places.table]
@@ -62,9 +66,9 @@ def map_data(geography: Geography, sheets: Mapping[Table, Sheet]) -> MapData | N
         layer = MapLayer(sheet.page.name, sheet.page.name, stops, sheet.colour_by or places.kind)
         layer.colour_by = layer.colour_by or _setting(sheet, geography)
         layer.background, layer.hosted = places.is_background, bool(places.kind)
-        if places.ranges is not None and not places.is_background:
+        if places.ranges is not None:
             layer.ranges = np.round(places.ranges[sheet.kept], 3)
-            layer.ranged = not pointing and (places.chosen is not None or not choosing)
+            layer.ranged = not pointing and (places.chosen is not None or places is fewest)
         layers.append(layer)
     for links in (each for each in geography.links if each.table in sheets):
         sheet = sheets[links.table]

@@ -74,10 +74,7 @@ class PlanPage:
         return [
             Section("Map", [payload.widget("map", drawn), *notes] if drawn else []),
             Section("Rounds", [bullets((" → ".join(ids) for ids in self.networks.rounds), "ol")]),
-            Section(
-                "Charts",
-                [*(payload.widget("chart", c) for c in self.charts()), *notes * (not drawn)],
-            ),
+            Section("Charts", [self._charts(payload), *notes * (not drawn)]),
             Section("Tables" if self.has_plan else "The data", list(self._tables(payload))),
         ]
 
@@ -88,6 +85,14 @@ class PlanPage:
         ]
         singles = plain_page_table("single values", ["name", "value", "unit", "kind"], rows)
         return [sheet.page for sheet in self.sheets] + [singles] * bool(rows)
+
+    def _charts(self, payload: Payload) -> str:
+        """Bars stand side by side where there is room. What runs along time takes the width."""
+        cells = [
+            f"<div{' class=wide' * (chart.kind != 'bars')}>{payload.widget('chart', chart)}</div>"
+            for chart in self.charts()
+        ]
+        return f'<div class="charts">{"".join(cells)}</div>' if cells else ""
 
     def _tables(self, payload: Payload) -> Iterator[str]:
         tables = self.tables()

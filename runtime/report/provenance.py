@@ -19,7 +19,9 @@ from iotplan.compiler.ir.problem import Problem
 from iotplan.dsl.model import Deployment, FileSource
 from iotplan.runtime.core.result import Result
 from iotplan.runtime.data.opening import paths_in
+from iotplan.runtime.jobs.inputs import raster_params
 from iotplan.runtime.jobs.job import Job, job_of
+from iotplan.runtime.output.wording import in_words
 from iotplan.runtime.report.markup import Section, bullets, counted, details
 
 _LONGEST_HIGHLIGHTED = 200_000
@@ -122,11 +124,14 @@ def _data(problem: Problem, job: Job | None) -> Iterator[str]:
         origin = given.get(name, source.paths if isinstance(source, FileSource) else None)
         if origin is not None:
             yield f"{name} from {_origin(origin)} ({counted(rows.size, 'row')}{_dated(origin)})"
+    for name, member in raster_params(problem.deployment).items():
+        if (origin := given.get(name, member.file and member.file.path)) is not None:
+            yield f"{name} from {_origin(origin)} (a raster{_dated(origin)})"
 
 
 def _origin(rows: object) -> str:
     if paths := paths_in(rows):
-        return ", ".join(path.name for path in paths)
+        return in_words([path.name for path in paths])
     return f"a {type(rows).__name__} in Python"
 
 

@@ -26,7 +26,7 @@ export function showDetails(panel, view, layers, alsoHere, map) {
 
 function invitation(view, layers) {
   const chosen = layers.filter((layer) =>
-    !layer.isLine && (layer.table.used || layer.table.marked)
+    !layer.isLine && (!layer.background || layer.table.marked)
   );
   return [
     element(
@@ -34,9 +34,11 @@ function invitation(view, layers) {
       { class: "note" },
       "Pick anything on the map, or a row of a table, to see its values.",
     ),
-    chosen.map(({ table }) => {
-      const rows = table.all.filter((row) => table.used ? table.matters(row) : table.marked[row]);
-      return chips(`${table.name} ${table.mattering}`, view, table, rows);
+    chosen.toSorted((a, b) => a.active.length - b.active.length).map(({ table }) => {
+      const rows = table.all.filter((row) =>
+        table.marked && !table.used ? table.marked[row] : table.matters(row)
+      );
+      return chips(`${table.name} ${table.mattering}`.trim(), view, table, rows);
     }),
   ];
 }

@@ -15,7 +15,7 @@ export class Layer {
     this.shape = this.isLine ? "line" : SHAPES[style % SHAPES.length];
     this.colour = this.isLine ? LINE_COLOURS[style % LINE_COLOURS.length] : colour(style);
     if (spec.muted) this.colour = "#5b6773";
-    if (spec.background) [this.shape, this.colour] = ["dot", style % 2 ? "#3d4852" : MUTED];
+    if (spec.background) this.colour = style % 2 ? "#3d4852" : MUTED;
     // Pixels at zoom 0, from which any other zoom is one multiplication away.
     this.points = spec.stops.map(([east, north]) => {
       const [x, y] = [new Float64Array(east.length), new Float64Array(east.length)];

@@ -29,13 +29,14 @@ function layerEntry(layer, repaint) {
       (on) => update({ show: { ...layer.show, [part]: on } }),
     );
   const { active, idle, table, shape } = layer;
-  const mattering = table.used ? ` ${table.mattering}` : ` ${layer.isLine ? "link" : "place"}`;
-  const plural = !table.used && active.length !== 1 ? "s" : "";
+  const label = table.used
+    ? `${count(active.length)} ${table.mattering}`
+    : count(active.length, layer.isLine ? "link" : "place");
   const parts = [
     toggle(
       "active",
-      swatch(layer.colour, `${shape} own`),
-      count(active.length) + mattering + plural,
+      swatch(layer.colour, `${shape} own${layer.background ? " small" : ""}`),
+      label,
     ),
     idle.length > 0 &&
     toggle("idle", swatch(MUTED, `${shape} hollow`), `${count(idle.length)} not in use`),

@@ -45,9 +45,10 @@ export function drawPlot(holder, chart, width, { say, view }) {
     for (const at of all.filter(known)) {
       points.push({ curve, at, x: x(at), y: y(at) });
       if (curve.opens) addPlanButton(plot, curve.opens[at], x(at), y(at), view.plan);
+      else if (curve.style === "marks") addCross(plot, x(at), y(at), tint);
       else if (dotted) plot.append("circle").attr({ cx: x(at), cy: y(at), r, fill: tint });
     }
-    const shape = curve.style === "area" ? "square" : dotted ? "circle" : "line";
+    const shape = { area: "square", marks: "cross" }[curve.style] ?? (dotted ? "circle" : "line");
     return { label: curve.label, colour: tint, shape };
   });
 
@@ -59,6 +60,10 @@ export function drawPlot(holder, chart, width, { say, view }) {
     say(curve.names?.[at], curve.label, `${chart.across.label}: ${across.say(curve.x[at])}`, value);
   });
   return key.filter(({ label }) => label);
+}
+
+function addCross(plot, x, y, stroke) {
+  plot.append("path").attr({ d: `M${x - 4} ${y - 4}l8 8m0 -8l-8 8`, stroke, class: "curve" });
 }
 
 /** `main.js` opens the plan of whatever has `data-open`. The table beside it serves the keyboard. */

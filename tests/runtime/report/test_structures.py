@@ -3,6 +3,7 @@
 import json
 
 import pytest
+from report_pages import example
 
 import iotplan
 
@@ -76,6 +77,13 @@ def test_a_tree_joins_each_row_to_its_nearest_goal(read):
     assert [layer["colourBy"] for layer in page.widgets("map")[0]["layers"]] == [None, "tree"]
 
 
+def test_a_table_that_decides_what_stands_on_places_is_drawn_in_their_stead(read):
+    layers = read(example("rollout").solve()).widgets("map")[0]["layers"]
+    sites, works = (next(e for e in layers if e["name"] == name) for name in ("sites", "works"))
+    assert (sites["background"], sites["ranged"]) == (True, False)
+    assert (works["colourBy"], works["ranged"], works["ranges"][0]) == ("year", True, 240)
+
+
 def test_rounds_are_listed_in_the_order_of_their_stops(read):
     page = read(iotplan.loads(VANS).solve(threads=1))
     assert "yard → a → b → yardyard → c → yard" in page.text
@@ -94,6 +102,32 @@ def test_during_is_a_gantt_chart_and_peak_a_curve(read):
     (load,) = charts["highest: the load over time"]["curves"]
     assert (max(load["y"]), load["y"][-1]) == (plan.objective, 0) == (6, 0)
     assert "jobs: start" not in charts
+
+
+def test_a_schedule_over_moments_runs_on_their_clock(opened, read):
+    plan = iotplan.loads("""
+    deployment d {
+      table hours {
+        param when: time
+        param price: real
+        | when                   | price |
+        | 2026-03-29T01:00+01:00 | 5     |
+        | 2026-03-29T03:00+02:00 | 1     |
+        | 2026-03-29T04:00+02:00 | 9     |
+      }
+      table pumps {
+        | id   |
+        | 一号泵 |
+      }
+      var on[p in pumps, h in hours]: bool
+      constraint runs[p in pumps]: count(on[p, h] for h in hours) == 1
+      minimize sum(h.price for p in pumps, h in hours if on[p, h])
+    }""").solve(threads=1)
+    chart = read(plan).charts()["on"]
+    assert (chart["start"][0] % 86400, chart["end"][0] % 86400) == (2 * 3600, 3 * 3600)
+    assert read(plan).cells("hours")["when"][1] == "2026-03-29T03:00:00+02:00"
+    labels = opened(plan).locator("svg text").all_text_contents()
+    assert {"01:00", "02:00", "04:00", "一号泵一号泵"} <= set(labels)
 
 
 def test_outlines_are_the_background(read, tmp_path):

@@ -63,7 +63,7 @@ def _is_side_file(file: DataFile) -> bool:
 
 
 def _is_markup(file: DataFile) -> object:
-    closed = root_tag(file.start) and "</" in file.start
+    closed = root_tag(file.start) and file.start.rstrip().endswith(">")
     return closed or re.match(r"(?i)\s*<(?:\?xml|!--|!DOCTYPE|html\b)", file.start)
 
 

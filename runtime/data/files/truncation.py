@@ -29,7 +29,7 @@ def refuse_partial(name: str, holder: object, rows: int) -> None:
             if more or (title in _MORE and value is True) or (title in _NEXT_PAGE and value):
                 of = f" of {int(value):,}" if more else ""
                 raise Error(
-                    f"this download was cut short: it holds {rows:,}{of} rows, "
+                    f"this download was cut short: it ends after row {rows:,}{of}, "
                     f"and its `{title}` says that there are more",
                     Place(name),
                     "download all of it; if it comes in pages, or this part is all that you want, "

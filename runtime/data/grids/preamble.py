@@ -9,6 +9,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from itertools import takewhile
 
 from iotplan.dsl.errors import Error, Place
 from iotplan.runtime.data.grids.grid import Grid
@@ -38,6 +39,7 @@ _NOT_A_UNIT = re.compile(
     r"(?i)|-+|1|#|n/?a|none|(?:unit|dimension)less|units?:?|text|string|id|utc|ts|rn|iso ?8601"
     r"|[ymdhs]+(?:[-/.: t]+[ymdhs]+){2,}|hh:mm|yyyy(?:mm(?:dd)?)?"
 )
+_LOGGER_ROWS = 12
 _LOGGER_CODES = ("NAN", "-7999")
 
 
@@ -71,13 +73,15 @@ def table_in(name: str, rows: Sequence[Row], locate: Locate, separator: str = ""
 
 def survey(rows: Sequence[Row]) -> Layout | None:
     """The layout of a page, from its first rows. None if it is blank."""
-    if rows and trimmed(rows[0])[:1] in (["TOA5"], ["TOACI1"]) and len(rows) > 1:
-        return _logger_layout(rows)
+    if layout := _logger_layout(rows):
+        return layout
     start = _past_notes(rows)
     found = find_heading(rows[start : start + LEADING_ROWS])
     if found is None and (found := find_heading(rows[start:])) is None:
         return None
     heading = start + found
+    if found and _are_units_of_a_comment(trimmed(rows[start]), trimmed(rows[heading])):
+        heading = start
     notes = [" ".join(texts) for row in rows[:heading] if (texts := trimmed(row))]
     layout = Layout(heading, heading + 1, notes, missing=missing_codes(notes))
     titles = trimmed(rows[heading])
@@ -106,12 +110,17 @@ def units_by_title(titles: Sequence[str], units: Sequence[str]) -> dict[str, str
     return {title: unit for title, unit in pairs if not _NOT_A_UNIT.fullmatch(unit)}
 
 
-def _logger_layout(rows: Sequence[Row]) -> Layout:
+def _logger_layout(rows: Sequence[Row]) -> Layout | None:
     """Campbell Scientific's tables: the logger, the heading, and in TOA5 units and processing."""
-    if trimmed(rows[0])[0] == "TOACI1" or len(rows) < 4:
-        return Layout(1, 2, missing=_LOGGER_CODES)
-    units = units_by_title(trimmed(rows[1]), trimmed(rows[2]))
-    return Layout(1, 4, units=units, missing=_LOGGER_CODES)
+    filled = [(at, texts) for at, row in enumerate(rows[:_LOGGER_ROWS]) if (texts := trimmed(row))]
+    while filled and not (filled[0][1][0] in ("TOA5", "TOACI1") and len(filled[0][1]) > 2):
+        filled.pop(0)
+    if len(filled) < 2:
+        return None
+    heading, titles = filled[1]
+    words = list(takewhile(lambda row: not any(map(is_numeric, row[1][:2])), filled[2:4]))
+    units = units_by_title(titles, words[0][1]) if words else {}
+    return Layout(heading, (words or filled[1:2])[-1][0] + 1, units=units, missing=_LOGGER_CODES)
 
 
 def _past_notes(rows: Sequence[Row]) -> int:
@@ -146,6 +155,8 @@ def _are_units(titles: list[str], row: list[str], below: list[list[str]]) -> boo
     """Whether the row under the heading gives units. A row of data must never pass for that."""
     if any(is_numeric(text) and text != "1" for text in row):
         return False
+    if len(row) > 1 and "1" not in row and all(map(_NOT_A_UNIT.fullmatch, row)):
+        return "-" in row
     known = unknown = words = signs = 0
     for column, title in enumerate(titles):
         text = row[column] if column < len(row) else ""
@@ -162,6 +173,12 @@ def _are_units(titles: list[str], row: list[str], below: list[list[str]]) -> boo
         else:
             unknown += 1
     return known > 0 and known >= unknown and signs > (1 if words else 0)
+
+
+def _are_units_of_a_comment(comment: list[str], row: list[str]) -> bool:
+    """Whether the first row that is no comment only gives the units of a heading that is one."""
+    fits = bool(comment) and comment[0].startswith("#") and len(comment) >= len(row) > 1
+    return fits and all(map(_may_be_unit, row)) and not all(map(str.isalnum, row))
 
 
 def _may_be_unit(text: str) -> bool:

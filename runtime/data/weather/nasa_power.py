@@ -22,12 +22,13 @@ _STAMP = re.compile(r"(\d{4})(\d\d)(\d\d)(\d\d)?")
 
 
 def is_csv(file: DataFile) -> bool:
-    return file.start.lstrip('" \r\n').upper().startswith("-BEGIN HEADER-")
+    return "-BEGIN HEADER-" in file.start[:500].upper()
 
 
 def read_csv(file: DataFile) -> Grid:
     grid = read_delimited(file)
     stated = (_PARAMETER.fullmatch(note) for note in grid.notes)
+    grid = replace(grid, missing=grid.missing or ("-999",))
     return _as_weather(grid, {found[1]: found[2] for found in stated if found})
 
 

@@ -9,30 +9,33 @@ from typing import Any
 import numpy as np
 
 from iotplan.dsl.errors import Error, Place, did_you_mean
+from iotplan.dsl.model import TEXT
 from iotplan.runtime.data.files.content import damaged
 from iotplan.runtime.data.files.data_file import DataFile
 from iotplan.runtime.data.grids.grid import Grid
-from iotplan.runtime.data.grids.headings import split
-from iotplan.runtime.data.grids.layout import grid_of_rows, is_blank, is_numeric
+from iotplan.runtime.data.grids.headings import matching, split
+from iotplan.runtime.data.grids.layout import grid_of_rows, is_blank
 from iotplan.runtime.data.grids.records import grid_of_columns
 from iotplan.runtime.data.tabular.delimited import page_of
 from iotplan.runtime.data.tabular.json_tables import described
 from iotplan.runtime.data.weather.periods import (
     DAY,
     Moments,
-    moments,
+    stamps_in,
     starting_at,
     usual_gap,
-    wholes,
     with_measures,
 )
 
-_HEADING = re.compile(r"(?i)\s*(location_id.)?latitude(.)longitude\2elevation\2utc_offset_seconds")
+_HEADING = re.compile(
+    r"(?is)latitude\W+longitude\W+elevation\W+utc.?offset.?seconds.*[\r\n]\W*time\W"
+)
+_MANY_PLACES = re.compile(r"location_id.latitude.longitude.elevation.utc_offset_seconds")
 _STEPS = {"minutely_15": 15, "hourly": 60, "daily": DAY}
 
 
 def is_csv(file: DataFile) -> bool:
-    return bool(_HEADING.match(file.start.replace('"', "", 20)))
+    return bool(_HEADING.search(file.start, 0, 500) or _MANY_PLACES.match(file.start))
 
 
 def read_csv(file: DataFile) -> Grid:
@@ -98,11 +101,12 @@ def _chosen(file: DataFile, names: list[str]) -> str:
 
 def _stamps(grid: Grid, offset: str) -> Moments:
     """On the clock of the place. Unix times are in UTC, and the download states the offset."""
-    column = [title.lower() for title in grid.titles].index("time")
-    if not all(text.isdigit() for text in grid.cells(column).texts()[1]):
-        return moments(grid, column)
-    shift = int(offset) if is_numeric(offset) and re.fullmatch(r"-?\d{1,5}", offset) else 0
-    return ((wholes(grid, "time") + shift) // 60).astype("datetime64[m]")
+    column = matching(grid.titles, "time", TEXT)[0]
+    stamps = stamps_in(grid, column)
+    if all(map(str.isdigit, grid.cells(column).texts()[1])):
+        seconds = re.fullmatch(r"\s*(-?\d{1,5})(\.0*)?\s*", offset)
+        stamps += np.timedelta64(int(seconds[1]) // 60 if seconds else 0, "m")
+    return stamps
 
 
 def _as_weather(grid: Grid, stamps: Moments, step: int) -> Grid:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable, Collection
 from dataclasses import replace
 from functools import cache
@@ -11,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from iotplan.dsl.errors import Error, Notice, Place
-from iotplan.dsl.model import INT, TEXT, Type
+from iotplan.dsl.model import INT, TEXT, TIME, Type
+from iotplan.dsl.moments import on_own_clock
 from iotplan.dsl.units import parse_unit
 from iotplan.runtime.data.grids.grid import Grid
 from iotplan.runtime.data.grids.headings import key
@@ -22,7 +22,6 @@ Wholes = NDArray[np.int64]
 Moments = NDArray[np.datetime64]
 
 DAY = 24 * 60
-_STAMP = re.compile(r"\d{4}-\d\d-\d\d(?:$|[T ]\d\d:\d\d)", re.ASCII)
 _LONGEST_MONTHS = np.array([0, 31, 29, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
 
 
@@ -81,19 +80,16 @@ def usual_gap(minutes: Wholes, otherwise: int) -> int:
     return int(gaps[counts.argmax()]) if len(gaps) else otherwise
 
 
-def moments(grid: Grid, column: int, part: Callable[[str], str] = str) -> Moments:
-    """A column of ISO 8601 stamps. `part` takes the stamp out of a cell."""
+def stamps_in(grid: Grid, column: int, part: Callable[[str], str] = str) -> Moments:
+    """A column of moments, on their own clock. `part` takes the moment out of a cell."""
     codes, texts = grid.cells(column).texts()
-    stamps = np.empty(len(texts), "datetime64[m]")
-    for position, text in enumerate(texts):
-        try:
-            stamps[position] = found[0] if (found := _STAMP.match(part(text))) else "NaT"
-        except ValueError:
-            stamps[position] = "NaT"
-    if (wrong := np.isnat(stamps[codes])).any():
-        place = grid.locate(int(wrong.argmax()), column)
-        raise Error("this is not a date or a time", place, "use the file as its provider wrote it")
-    return np.asarray(stamps[codes])
+    cells = ListCells(np.array([*map(part, texts)], object)[codes].tolist())
+    title = grid.titles[column]
+    alone = Grid(
+        grid.name, grid.size, [title], lambda _: cells, lambda row, _: grid.locate(row, column)
+    )
+    shown = on_own_clock(complete(alone, title, TIME).astype(np.int64))
+    return np.asarray((shown // 60_000).astype("datetime64[m]"))
 
 
 def with_measures(weather: Grid, grid: Grid, sun: str, air: str) -> Grid:

@@ -26,6 +26,7 @@ LOGS = {
     "a heading under many notes": NOTES + "at,air [deg F],battery_mV\n" + ROWS,
     "a heading among the notes": NOTES + "# at,air_deg_f,battery (mV)\n#\n" + ROWS,
     "heading and units among the notes": NOTES + "#at,air,battery\n#-,Deg F,mV\n" + ROWS,
+    "only the heading among the notes": NOTES + "# at,air,battery\n-,degF,mV\n" + ROWS,
     "a fenced header": "/* DATA:\n"
     + "\tsome, words\n" * 50
     + "*/\nat,air [F],battery [mV]\n"
@@ -33,6 +34,9 @@ LOGS = {
     "a remark at the end": "# by hand\nat,air [F],battery [mV]\n" + ROWS + "# the end\n",
     "Campbell": '"TOA5","Site","CR1000","1","Std.32","CPU:a.CR1","2","Hourly"\n'
     '"at","air","battery"\n"TS","Deg F","mV"\n"","Avg","Min"\n' + ROWS,
+    "Campbell under a title": 'Site 4\n\n"TOA5","Site","CR1000"\n\n"at","air","battery"\n'
+    '"TS","Deg F","mV"\n"","Avg","Min"\n' + ROWS,
+    "no units under the heading": "at,air [F],battery [mV]\nyyyy-mm-dd,-,-\n" + ROWS,
     "R": '"at","air [F]","battery [mV]"\n'
     + "".join(f'"{n}",{row}\n' for n, row in enumerate(ROWS.splitlines(), 11)),
     "R with spaces": '"at" "air [F]" "battery [mV]"\n'
@@ -132,6 +136,9 @@ SERVICES = {
     "POWER": power("Wh/m^2", "YEAR,MO,DY,HR", "2025,3,1,10,400.0,20\n2025,3,1,11,-999.0,0\n"),
     "POWER JSON": json.dumps(POWER_JSON),
     "Open-Meteo": METEO + METEO_HOURS,
+    "Open-Meteo saved again": (METEO + METEO_HOURS.replace("2025-03-01T", "1 Mar 2025 ")).replace(
+        ",", "; "
+    ),
     "Open-Meteo JSON": json.dumps(METEO_JSON),
     "CAMS": NOTES + "# noValue: nan\n#\n# Observation period;TOA;GHI\n"
     "2025-03-01T10:00:00.0/2025-03-01T11:00:00.0;900.0000;400.0000\n"

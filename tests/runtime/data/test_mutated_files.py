@@ -48,7 +48,7 @@ TEXTS = {
     "power json": '{"header": {}, "properties": {"parameter": {"T2M": {"20200101": 5}}}}',
     "open-meteo": "latitude,longitude,elevation,utc_offset_seconds,timezone,abbreviation\n"
     "1,2,3,0,GMT,GMT\n\ntime,temperature_2m (°C)\n2020-01-01T01:00,5\n",
-    "open-meteo json": '{"utc_offset_seconds": 0, "hourly": {"time": [0], "temperature_2m": [5]}}',
+    "open-meteo json": '{"utc_offset_seconds": 0, "hourly": {"time": [1740823200], "on": [1]}}',
     "cams": "# a\n# Observation period;GHI\n2020-01-01T00:00:00.0/2020-01-01T01:00:00.0;5\n",
     "osm": TOWN,
     "epw": "LOCATION,a\nDATA PERIODS,1,1\n" + "2020,1,1,1,0,?,5,0,0,0,0,0,0,80,0\n" * 2,

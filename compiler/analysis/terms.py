@@ -7,7 +7,7 @@ a `Piece` holds all the terms that are instances of one node.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -63,15 +63,22 @@ class LinearForms(NamedTuple):
     constants: Floats
 
 
-def terms(whole: Piece, *, through_truths: bool = False) -> Iterator[Piece]:
+def terms(
+    whole: Piece, *, through_truths: bool = False, atoms: Container[Node] = ()
+) -> Iterator[Piece]:
     """Pieces whose weighted values, added up by owner, are those of `whole`. Data is a `Const`.
 
     With `through_truths`, `not p` is `1 - p`, and `a if p else b` on data is `b + (a - b) p`.
     That changes the size of the terms, and with it the rounding error of their sum.
+    The `atoms` are left whole.
     """
-    if through_truths:
-        return _leaves(whole, lambda piece: _summands(piece) or _summands_of_truth(piece))
-    return _leaves(whole, _summands)
+
+    def split(piece: Piece) -> list[Piece] | None:
+        if piece.node in atoms:
+            return None
+        return _summands(piece) or (_summands_of_truth(piece) if through_truths else None)
+
+    return _leaves(whole, split)
 
 
 def extremes(whole: Piece, op: str) -> Iterator[Piece]:

@@ -56,6 +56,17 @@ class AllDifferent(GlobalConstraint):
             return f"{self.labels(order[at - 1])} and {self.labels(order[at])} are the same"
         return ""
 
+    def parts(self, instances: Ints) -> Ints:
+        return segments.select(self.offsets[0], instances)[0]
+
+    def without(self, node: Global, parts: Ints) -> Node:
+        kept = np.delete(np.arange(node.args[0].size), parts)
+        items = build.gather(node.args[0], kept)
+        return all_different(items, np.searchsorted(kept, self.offsets[0]), node.place)
+
+    def blame(self, parts: Ints) -> str:
+        return f"{'two of ' * (len(parts) > 2)}{self.labels.listed(parts)} would be the same"
+
     def decomposition(self, node: Global) -> Node:
         earlier, later, offsets = segments.pairs(self.offsets[0])
         sides = (build.gather(node.args[0], side) for side in (earlier, later))

@@ -8,7 +8,7 @@ import numpy as np
 
 from iotplan.compiler.analysis.common_steps import common_step
 from iotplan.compiler.ir import build, segments
-from iotplan.compiler.ir.global_rule import Global
+from iotplan.compiler.ir.global_rule import Global, make_global
 from iotplan.compiler.ir.labels import Labels
 from iotplan.compiler.ir.nodes import Ints, Node
 from iotplan.compiler.linear.affine import Affine
@@ -29,6 +29,16 @@ class OnIntervals(GlobalConstraint):
     """The first three operands are those of `interval_operands`, and a group is one list."""
 
     labels: Labels
+
+    def parts(self, instances: Ints) -> Ints:
+        return segments.select(self.offsets[0], instances)[0]
+
+    def without(self, node: Global, parts: Ints) -> Node:
+        start, end, present, *amounts = node.args
+        kept = build.constant(~np.isin(np.arange(start.size), parts), "bool", node.place)
+        return make_global(
+            self, [start, end, build.apply("and", present, kept), *amounts], node.place
+        )
 
     def by_start(self, starts: np.ndarray, present: np.ndarray) -> Ints:
         """In each plan, the order that puts each list's present items first, the earliest first."""

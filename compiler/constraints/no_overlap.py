@@ -39,6 +39,9 @@ class NoOverlap(OnIntervals):
             return f"{self.labels(order[at - 1])} and {self.labels(order[at])} overlap"
         return ""
 
+    def blame(self, parts: Ints) -> str:
+        return f"{'two of ' * (len(parts) > 2)}{self.labels.listed(parts)} would overlap"
+
     def decomposition(self, node: Global) -> Node:
         first, second, offsets = segments.pairs(self.offsets[0])
         (start_a, end_a, has_a), (start_b, end_b, has_b) = (

@@ -20,8 +20,6 @@ from iotplan.compiler.linear.lowering import Lowering
 from iotplan.compiler.linear.polarity import Need
 from iotplan.compiler.linear.program import Native
 
-_MOST_NAMED = 6
-
 
 @dataclass(eq=False)
 class Peak(OnIntervals):
@@ -51,9 +49,10 @@ class Peak(OnIntervals):
         start, end = self.offsets[0][instance : instance + 2]
         busy = self._at_the_peak([(arg,) for arg in args], arithmetic.ROUNDING)[0, start:end]
         items = start + np.flatnonzero(busy)
-        more = [f"{len(items) - _MOST_NAMED} more"] * (len(items) > _MOST_NAMED)
-        names = [*map(self.labels, items[:_MOST_NAMED]), *more]
-        return f"{', '.join(names[:-1])} and {names[-1]} run at once" if len(names) > 1 else ""
+        return f"{self.labels.listed(items)} run at once" if len(items) > 1 else ""
+
+    def blame(self, parts: Ints) -> str:
+        return f"{self.labels.listed(parts)} would need too much{' at once' * (len(parts) > 1)}"
 
     def decomposition(self, node: Global) -> Node:
         """The sum only ever rises at a start, so the peak is the largest sum at one."""

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from iotplan.compiler.ground.inputs import Column, Sheet
+from iotplan.compiler.ground.values import as_data
 from iotplan.dsl.errors import Notice
 
 if TYPE_CHECKING:
@@ -20,6 +21,7 @@ def doubts(rows: TableRows) -> Iterator[Notice]:
         return
     asked = {heading: column for (heading, _), column in rows.columns.items()}
     yield from _filled_by_default(rows, rows.sheet, asked)
+    yield from _loops(rows)
     if _look_like_degrees(rows, rows.sheet):
         yield Notice(
             f"`x` and `y` of `{rows.table.name}` look like degrees, but are read as metres: "
@@ -29,6 +31,18 @@ def doubts(rows: TableRows) -> Iterator[Notice]:
         )
     if notice := rows.sheet.doubt(rows.lines, [name for name, found in asked.items() if found]):
         yield notice
+
+
+def _loops(rows: TableRows) -> Iterator[Notice]:
+    hops = [rows.table.members[hop] for hop in rows.table.hops]
+    if len(hops) == 2 and hops[0].type.table is hops[1].type.table:
+        here, there = (as_data(rows.grounder.member(hop).value, "a hop", hop.place) for hop in hops)
+        if len(loops := np.flatnonzero(here == there)):
+            yield Notice(
+                f"`{rows.table.name}` lists paths from a row to itself ({len(loops):,}); "
+                f"to leave them out, add `if {hops[0].name} != {hops[1].name}` to the flow",
+                rows.place(int(loops[0])),
+            )
 
 
 def _filled_by_default(

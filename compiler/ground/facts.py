@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
+from iotplan.compiler.evaluate.evaluator import evaluate
 from iotplan.compiler.ground import nesting
 from iotplan.compiler.ground.frame import Frame, Owner
 from iotplan.compiler.ground.grounder import Grounder
 from iotplan.compiler.ground.scope import conjuncts
 from iotplan.compiler.ground.values import Grounded, as_node, kind_of
 from iotplan.compiler.ir import build
+from iotplan.compiler.ir.global_rule import faults
 from iotplan.compiler.ir.nodes import Const
 from iotplan.compiler.ir.problem import Constraint
 from iotplan.dsl.model import Expr, Local, Operation, Read
@@ -33,7 +35,9 @@ def facts(grounder: Grounder, constraint: Constraint, instance: int) -> list[str
     if member.table and row:
         bound = {**nesting.around(grounder, member.table, as_node(bound[row])), **bound}
     frame = Owner(member.path, index, bound).frame()
-    found: dict[str, None] = {}
+    found = dict.fromkeys(
+        _faults_on_data(grounder, member.value, frame) if isinstance(constraint.node, Const) else ()
+    )
     waiting = [member.value, *conjuncts(member.loop.condition if member.loop else None)]
     seen: set[Expr] = set()
     while waiting and len(found) < _MOST_FACTS:
@@ -48,6 +52,19 @@ def facts(grounder: Grounder, constraint: Constraint, instance: int) -> list[str
         else:
             waiting += children(expr)
     return list(found)
+
+
+def _faults_on_data(grounder: Grounder, condition: Expr, frame: Frame) -> list[str]:
+    """What its global constraints say is wrong."""
+    grounder.attempt(condition, frame)
+    return [
+        fault
+        for node in frame.owner.settled
+        if node.kind == "bool" or node.size == 1
+        for fault in faults(
+            node, [evaluate(arg, {})[np.newaxis] for arg in node.args], np.arange(node.size)
+        )
+    ]
 
 
 def _said(grounder: Grounder, expr: Expr, frame: Frame) -> str | None:

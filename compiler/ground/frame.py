@@ -10,6 +10,7 @@ import numpy as np
 
 from iotplan.compiler.ground.values import Grounded, take
 from iotplan.compiler.ir import build
+from iotplan.compiler.ir.global_rule import Global, Settled
 from iotplan.compiler.ir.naming import Index
 from iotplan.compiler.ir.nodes import Const, Floats, Ints, Node
 from iotplan.compiler.ir.problem import Constraint
@@ -33,8 +34,15 @@ class Owner:
     requirements: list[Constraint] = field(default_factory=list)
     unfinished: list[Callable[[], None]] = field(default_factory=list)
     """What defines each of its carries, once the members that they read exist."""
+    settled: list[Global] = field(default_factory=list)
+    """The global constraints in it that data alone settles."""
     guard: Node | None = None
     """Decided: where the nested deployments that it stands in are on."""
+
+    def noting(self, value: Node) -> Node:
+        if isinstance(value, Settled) and value.unfolded:
+            self.settled.append(value.unfolded)
+        return value
 
     def frame(self) -> Frame:
         return Frame(self, self.index.size, bound=dict(self.locals), condition=self.guard)

@@ -51,7 +51,7 @@ class Items:
 
 def ground_aggregate(grounder: Grounder, expr: model.Aggregate, frame: Frame) -> Node:
     items = Items(grounder.selection(expr.items, frame), expr.place)
-    return defined(AGGREGATES[expr.op](items), frame, expr.place)
+    return defined(frame.owner.noting(AGGREGATES[expr.op](items)), frame, expr.place)
 
 
 def _product(items: Items) -> Node:

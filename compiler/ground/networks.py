@@ -13,7 +13,7 @@ from iotplan.compiler.constraints.networks.hops import Hops
 from iotplan.compiler.constraints.networks.network import Network, OnNetwork
 from iotplan.compiler.constraints.networks.reaches import Reaches
 from iotplan.compiler.constraints.networks.rounds import Tour, Tours
-from iotplan.compiler.ground.frame import Frame
+from iotplan.compiler.ground.frame import Frame, Owner
 from iotplan.compiler.ground.keys import distinct_rows
 from iotplan.compiler.ground.selections import any_by, members
 from iotplan.compiler.ground.values import Lists, as_data, counting, positions, within_limit
@@ -53,7 +53,7 @@ def ground_network(grounder: Grounder, expr: model.Operation, frame: Frame) -> N
     # From one row to each of many is, with the links reversed, from each of many to one.
     single = leading == 2 and not expr.args[1].type.item
     reverse = single and _variety(ends[0]) < _variety(ends[1])
-    graphs = _Graphs(grounder, expr, reverse)
+    graphs = _Graphs(grounder, expr, frame.owner, reverse)
     if not ends:
         return graphs.ask(links, None, None, frame.size)
     start, *goal = ends[::-1] if reverse else ends
@@ -105,8 +105,10 @@ def _alike(lists: Sequence[_Rows], size: int) -> tuple[Ints, Ints]:
 class _Graphs:
     """A vertex is a row in one graph. Its key counts the graphs, then the tables, then the rows."""
 
-    def __init__(self, grounder: Grounder, call: model.Operation, reverse: bool) -> None:
-        self._grounder, self._call, self._reverse = grounder, call, reverse
+    def __init__(
+        self, grounder: Grounder, call: model.Operation, owner: Owner, reverse: bool
+    ) -> None:
+        self._grounder, self._call, self._owner, self._reverse = grounder, call, owner, reverse
         leading = first_link(call.op)
         flows = filter(None, map(_table_of, call.args[leading:]))
         hops = [flow.members[hop].type.table for flow in flows for hop in _ends(flow)]
@@ -141,7 +143,8 @@ class _Graphs:
         firsts = np.arange(len(once) + 1) * self._span
         offsets = np.searchsorted(tails, firsts), np.searchsorted(keys, firsts)
         rule = RULES[self._call.op](offsets, groups, network, np.searchsorted(keys, starts))
-        return _with_infinities(rule, make_global(rule, [selected, targets], place), targets)
+        value = self._owner.noting(make_global(rule, [selected, targets], place))
+        return _with_infinities(rule, value, targets)
 
     def _links(self, flows: Sequence[_Rows]) -> tuple[Ints, Ints, Node]:
         """The keys of the tails and the heads, in order and without repeats, and the truths."""
@@ -151,8 +154,10 @@ class _Graphs:
         for flow in flows:
             owners, rows, holds, at = members(flow.lists, self._size(flow.table), place)
             tails, heads = (self._hop(flow.table, name, owners, rows) for name in _ends(flow.table))
-            found.append((tails, heads, as_data(flow.lists.mark("two_way", at), "", place) > 0))
-            truths.append(holds)
+            moves = np.flatnonzero(tails != heads)
+            two_way = as_data(flow.lists.mark("two_way", at[moves]), "", place) > 0
+            found.append((tails[moves], heads[moves], two_way))
+            truths.append(build.gather(holds, moves))
         tails, heads, two_way = (np.concatenate(part) for part in zip(*found, strict=True))
         tails, heads = (heads, tails) if self._reverse else (tails, heads)
         # Links that lead both ways are merged first, so that both directions share one truth.

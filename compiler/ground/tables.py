@@ -353,9 +353,9 @@ def _filter_frame(rows: TableRows) -> Frame:
 
 
 def check_hops(rows: TableRows) -> None:
-    """A path from a sheet visits no row twice."""
+    """A path from a sheet visits no row twice, unless it is the diagonal of a matrix."""
     table, everyone = rows.table, rows.everyone
-    hops = [table.members[hop] for hop in table.hops] if rows.sheet else []
+    hops = [table.members[hop] for hop in table.hops] if rows.sheet and len(table.hops) > 2 else []
     for number, a in enumerate(hops):
         for b in hops[number + 1 :]:
             if a.type.table is b.type.table:

@@ -62,6 +62,18 @@ class Rule(ABC):
         """What makes this instance false or large in one plan, in the user's names."""
         return ""
 
+    def parts(self, instances: Ints) -> Ints:
+        """The numbers of what `explain` may leave out of these instances, one by one."""
+        return instances[:0]
+
+    def without(self, node: Global, parts: Ints) -> Node:
+        """The same constraint, made easier by leaving these parts out."""
+        return node
+
+    def blame(self, parts: Ints) -> str:
+        """Says that a conflict turns on these parts."""
+        return ""
+
     def __call__(self, args: Sequence[Floats]) -> Floats:
         return self.on_numbers([(arg,) for arg in args], arithmetic.ROUNDING)
 
@@ -90,6 +102,20 @@ class Global(Call):
         return [(arg, segments.select(offsets, groups)[0]) for arg, offsets in cuts]
 
 
+@dataclass(eq=False, repr=False)
+class Settled(Const):
+    """The value of a global constraint on data alone."""
+
+    unfolded: Global | None = None
+
+
+def faults(node: Global, args: Sequence[Floats], instances: Ints) -> list[str]:
+    """What is wrong with a few of these instances in one plan. A truth that holds has no fault."""
+    if node.kind == "bool":
+        instances = instances[node.rule(args)[0, instances] == 0]
+    return list(filter(None, (node.rule.describe(args, each) for each in instances[:3].tolist())))
+
+
 def make_global(rule: Rule, args: Sequence[Node], place: Place) -> Node:
     """On data alone it is worked out at once."""
     node = Global(len(rule.groups), rule.kind(args), place, rule.name, rule, tuple(args))
@@ -100,4 +126,5 @@ def make_global(rule: Rule, args: Sequence[Node], place: Place) -> Node:
         (c.values, c.magnitude if c.magnitude is not None else abs(c.values)) for c in constants
     ]
     batch = [tuple(channel[np.newaxis] for channel in arg) for arg in numbers]
-    return Const(node.size, node.kind, place, rule.on_numbers(batch, node.tolerance)[0])
+    values = rule.on_numbers(batch, node.tolerance)[0]
+    return Settled(node.size, node.kind, place, values, unfolded=node)

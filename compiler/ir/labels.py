@@ -9,6 +9,8 @@ import numpy as np
 from iotplan.compiler.ir.naming import Index
 from iotplan.compiler.ir.nodes import Ints
 
+_MOST_LISTED = 6
+
 
 @dataclass(frozen=True, eq=False)
 class Labels:
@@ -24,6 +26,12 @@ class Labels:
 
     def take(self, items: Ints) -> Labels:
         return Labels(self.indices, self.positions[items])
+
+    def listed(self, items: Ints, last: str = "and") -> str:
+        """Such as `jobs "a", jobs "b" and 7 more`."""
+        more = [f"{len(items) - _MOST_LISTED} more"] * (len(items) > _MOST_LISTED)
+        *names, final = [*map(self, items[:_MOST_LISTED].tolist()), *more]
+        return f"{', '.join(names)} {last} {final}" if names else final
 
     def __call__(self, item: int) -> str:
         """Such as `jobs "a"`, or `k = 3`."""

@@ -10,6 +10,9 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from typing import TypeVar
 
+import numpy as np
+
+from iotplan.compiler.ir.global_rule import Global
 from iotplan.compiler.ir.problem import Problem, Reformulation
 from iotplan.dsl.errors import Refusal
 
@@ -22,6 +25,42 @@ def eliminate(problem: Problem) -> Reformulation | None:
     from iotplan.compiler.elimination.eliminate import eliminate_continuous
 
     return eliminate_continuous(problem)
+
+
+def simplify(problem: Problem) -> Reformulation | None:
+    """Undo curves of continuous decisions by algebra."""
+    if all(decision.whole for decision in problem.decisions):
+        return None
+    from iotplan.compiler.reformulate.algebra import simplify
+
+    return simplify(problem)
+
+
+AFTER_A_REFUSAL: list[list[Step]] = [[simplify], [eliminate]]
+"""What may yet give a problem a form that a linear solver takes."""
+
+
+def recognise(problem: Problem) -> Reformulation | None:
+    """Find the global constraints that the model spells out. They all need a number to decide."""
+    if all(decision.kind == "bool" for decision in problem.decisions):
+        return None
+    from iotplan.compiler.reformulate.recognise import recognise_globals
+
+    with np.errstate(all="ignore"):
+        return recognise_globals(problem)
+
+
+def by_links(problem: Problem) -> Reformulation | None:
+    """Restate an order of visits as the links of a round."""
+    if not any(isinstance(node, Global) and node.name == "all_different" for node in problem.nodes):
+        return None
+    from iotplan.compiler.reformulate.positions import by_links
+
+    return by_links(problem)
+
+
+FOR_NATIVE_FORMS: list[Step] = [recognise, by_links]
+"""The steps that pay only where a solver takes global constraints whole."""
 
 
 def reformulated(problem: Problem, steps: Sequence[Step]) -> Reformulation:

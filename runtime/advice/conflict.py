@@ -20,6 +20,7 @@ from iotplan.compiler.ir.nodes import Decision, Mask, Node
 from iotplan.compiler.ir.problem import Constraint, Problem
 from iotplan.compiler.ir.rewrite import rewrite
 from iotplan.dsl.model import Range
+from iotplan.runtime.advice.culprits import find_culprits
 from iotplan.runtime.advice.oracle import has_plan, only_what_matters
 from iotplan.runtime.core.check import Violation, contradictions
 from iotplan.runtime.jobs.job import Job
@@ -44,6 +45,7 @@ class Conflict:
         self._problem = problem
         self._kept: Kept = {c: np.ones(c.node.size, dtype=np.bool_) for c in problem.constraints}
         self._slowest = 0.0
+        self._culprits: dict[tuple[Constraint, int], list[str]] = {}
         self.minimal = False
 
     @property
@@ -52,7 +54,8 @@ class Conflict:
         for member, kept in self._kept.items():
             instances = np.flatnonzero(kept)
             if isinstance(member, Constraint):
-                found.append(Violation.of(member, instances))
+                culprits = {n: said for (c, n), said in self._culprits.items() if c is member}
+                found.append(replace(Violation.of(member, instances), culprits=culprits))
             else:
                 (decision, side), index = member, self._problem.fields[member[0].name].index
                 found.append(Violation(decision.name, decision.place, index, instances, side=side))
@@ -69,6 +72,11 @@ class Conflict:
             if self._has_plan(trial) is False:
                 self._kept = trial
         needed = [self._thin(member, self._has_plan) for member in list(self._kept)]
+        core = replace(self._problem, constraints=self._subset(self._kept), objectives=[])
+        members = [
+            (c, np.flatnonzero(m)) for c, m in self._kept.items() if isinstance(c, Constraint)
+        ]
+        self._culprits = find_culprits(core, members, self._ask)
         bounds = self._bounds_in_reach()
         self._kept |= bounds
         needed += [self._thin(member, self._has_plan_within) for member in bounds]

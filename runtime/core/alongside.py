@@ -11,6 +11,7 @@ Solve = Callable[[Search], None]
 
 # Most models are settled by then, and never pay for a second search.
 _HEAD_START_SECONDS = 1.0
+_POLL_SECONDS = 0.1
 _GRACE_SECONDS = 0.5
 
 
@@ -25,7 +26,10 @@ def alongside(search: Search, main: Solve, assist: Solve) -> None:
             helper.offer(best)
 
     def work() -> None:
-        if finished.wait(_HEAD_START_SECONDS):
+        finished.wait(_HEAD_START_SECONDS)
+        while search.needs_interpreter.is_set() and not finished.wait(_POLL_SECONDS):
+            pass
+        if finished.is_set():
             return
         search.listeners.append(share)
         share(search)

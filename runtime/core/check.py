@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
 
-from iotplan.compiler.evaluate.evaluator import Leeway, evaluator_of
-from iotplan.compiler.ir import arithmetic
+from iotplan.compiler.analysis.conjunctions import conjuncts
+from iotplan.compiler.analysis.reach import reached
+from iotplan.compiler.evaluate.evaluator import Leeway, evaluate, evaluator_of
+from iotplan.compiler.ir import arithmetic, build
+from iotplan.compiler.ir.global_rule import Global, faults
 from iotplan.compiler.ir.naming import Index
 from iotplan.compiler.ir.nodes import Const, Decision, Floats, Ints, Mask, Point
 from iotplan.compiler.ir.problem import Constraint, Problem
 from iotplan.dsl.errors import Place
+
+_DESCRIBED = 10
 
 
 @dataclass
@@ -27,6 +32,8 @@ class Violation:
     constraint: Constraint | None = None
     side: Literal["lower", "upper"] | None = None
     """Set if it is one bound of a decision."""
+    culprits: dict[int, list[str]] = field(default_factory=dict)
+    """For some instances, the parts of a global constraint that are at fault, in words."""
 
     @classmethod
     def of(cls, constraint: Constraint, instances: Ints) -> Violation:
@@ -48,8 +55,8 @@ def check(problem: Problem, point: Point, leeway: Leeway | None = None) -> Verdi
     for decision in problem.decisions:
         outside = np.flatnonzero(~_within_domain(decision, point[decision.name], leeway))
         if len(outside):
-            field = problem.fields.get(decision.name)
-            index = field.index if field else Index(problem.naming, decision.size)
+            member = problem.fields.get(decision.name)
+            index = member.index if member else Index(problem.naming, decision.size)
             rule = "the value is in its domain"
             violations.append(Violation(decision.name, decision.place, index, outside, rule))
     known = evaluator_of(problem).allowing(leeway).numbers(point)
@@ -100,3 +107,21 @@ def _within_domain(decision: Decision, values: Floats, leeway: Leeway | None) ->
         inside = (values + slack >= decision.lower) & (values - slack <= decision.upper)
     inside &= np.isfinite(values)
     return inside & (values == np.rint(values)) if decision.whole else inside
+
+
+def with_culprits(violation: Violation, point: Point) -> Violation:
+    """The same, saying what in this plan breaks the global constraints of its first instances."""
+    culprits: dict[int, list[str]] = {}
+    for instance in violation.instances[:_DESCRIBED].tolist() if violation.constraint else ():
+        assert violation.constraint
+        for node, at, wanted in conjuncts(
+            build.gather(violation.constraint.node, np.array([instance]))
+        ):
+            failing = build.gather(node, at[evaluate(node, point)[at] != wanted])
+            for below, read in reached([failing]).items():
+                if isinstance(below, Global):
+                    args = [evaluate(arg, point)[np.newaxis] for arg in below.args]
+                    culprits.setdefault(instance, []).extend(
+                        faults(below, args, np.flatnonzero(read))
+                    )
+    return replace(violation, culprits=culprits)

@@ -70,6 +70,10 @@ class Search:
         """Called after each better plan or proof."""
         self.wants_proof: bool = parent.wants_proof if parent else True
         """If not, only its plans are used, and no time need go into confirming a proof."""
+        self.needs_interpreter: threading.Event = (
+            parent.needs_interpreter if parent else threading.Event()
+        )
+        """Set while a solver works in Python, which a second thread would slow many times over."""
         self._parent = parent
         self._magnitude = 0.0
         self._proof: Literal["infeasible", "unbounded"] | None = None

@@ -9,7 +9,7 @@ from itertools import chain
 from typing import Any
 
 from iotplan.compiler.ir.problem import Problem
-from iotplan.compiler.reformulate.chain import eliminate, first_taken
+from iotplan.compiler.reformulate.chain import AFTER_A_REFUSAL, first_taken
 from iotplan.dsl.errors import Error, Refusal, did_you_mean
 
 
@@ -49,7 +49,7 @@ def export(problem: Problem, name: str, **options: Any) -> Iterable[bytes]:
         return chain([next(chunks, b"")], chunks)
 
     try:
-        return first_taken(problem, [[], [eliminate]] if chosen.finite else [[]], started)[1]
+        return first_taken(problem, [[], *AFTER_A_REFUSAL] if chosen.finite else [[]], started)[1]
     except Refusal as reason:
         message = f"`{name}` cannot hold this: {reason.message}"
         raise Refusal(message, reason.place or problem.deployment.place, reason.hint) from None

@@ -88,6 +88,7 @@ def violations_json(violations: list[Violation]) -> list[dict[str, Any]]:
             "line": violation.place.line,
             **({"requirement": violation.requirement} if violation.requirement else {}),
             **({"bound": violation.side} if violation.side else {}),
+            **({"culprits": said} if (said := violation.culprits.get(instance)) else {}),
         }
         for violation in violations
         for instance in violation.instances.tolist()

@@ -125,7 +125,11 @@ def _parameters(parameters: Any, whole: Integral, search: Search) -> Any:
     parameters.catch_sigint_signal = False
     # The search stops the solver once the gap is met, on the model's own objective.
     parameters.absolute_gap_limit = 0.0
-    if settings.threads == 1:
+    if _is_a_schedule(whole.program):
+        parameters.linearization_level = 0 if settings.threads == 1 else 1
+        if 1 < settings.threads < _FULL_PORTFOLIO:
+            parameters.extra_subsolvers.append("no_lp")
+    elif settings.threads == 1:
         parameters.linearization_level = 2
     elif settings.threads < _FULL_PORTFOLIO:
         parameters.extra_subsolvers.append("max_lp")
@@ -134,3 +138,13 @@ def _parameters(parameters: Any, whole: Integral, search: Search) -> Any:
         # The step of presolve that overflows on such rows (google/or-tools#5293).
         parameters.presolve_inclusion_work_limit = 0
     return parameters
+
+
+def _is_a_schedule(program: Program) -> bool:
+    """Whether it is about resources in time, with no objective or one value such as a makespan.
+
+    A linear relaxation says little of those, and only slows the search down.
+    """
+    kinds = {native.kind for native in program.natives} - {"all_different"}
+    single = all(len(form.columns) <= 1 for form in program.objectives)
+    return single and bool(kinds) and kinds <= {"no_overlap", "cumulative"}

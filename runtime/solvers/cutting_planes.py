@@ -15,6 +15,7 @@ from typing import Protocol
 
 import numpy as np
 
+from iotplan.compiler.analysis.common_steps import common_step
 from iotplan.compiler.ir.nodes import Floats
 from iotplan.compiler.linear.program import Program, Rows
 from iotplan.runtime.core.search import Search
@@ -73,6 +74,18 @@ def cut_relaxation(
     return last, cuts if values is None else [r.where(r.forms.at(values) > -_SLACK) for r in cuts]
 
 
+def _next_possible(program: Program, bound: float) -> float:
+    """An objective over whole columns moves in steps, so a bound rounds up to one."""
+    for form in program.objectives if math.isfinite(bound) else ():
+        if (
+            form.only(program.columns.integer)[0]
+            and 0 < (step := common_step(form.weights)) < math.inf
+        ):
+            constant = float(form.constant[0])
+            return max(bound, math.ceil((bound - constant) / step - _SLACK) * step + constant)
+    return bound
+
+
 def _broken(program: Program, values: Floats, search: Search) -> list[Rows]:
     found = (each.broken(values, lambda: search.done) for each in program.separators)
     return [rows for rows in found if rows is not None]
@@ -100,9 +113,13 @@ class _Rounds:
         search, patience = self._search, _FIRST_PATIENCE_SECONDS
         if not self._cuts:
             program, root = self._task.program, search.alias(_SHARE_FOR_THE_ROOT * search.remaining)
-            outcome, cuts = cut_relaxation(program, relax(program), root)
+            search.needs_interpreter.set()
+            try:
+                outcome, cuts = cut_relaxation(program, relax(program), root)
+            finally:
+                search.needs_interpreter.clear()
             self._cuts += filter(len, cuts)
-            self._report(outcome.bound)
+            self._report(_next_possible(program, outcome.bound))
             if outcome.values is not None:
                 self._task.offer(outcome.values)
         while not search.done:

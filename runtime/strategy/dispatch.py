@@ -8,7 +8,14 @@ from typing import Any
 
 from iotplan.compiler.ir.problem import Problem, Reformulation
 from iotplan.compiler.passes.tabulate import is_nonlinear
-from iotplan.compiler.reformulate.chain import Step, eliminate, first_taken, reformulated
+from iotplan.compiler.reformulate.chain import (
+    AFTER_A_REFUSAL,
+    FOR_NATIVE_FORMS,
+    Step,
+    eliminate,
+    first_taken,
+    reformulated,
+)
 from iotplan.dsl.errors import Refusal
 from iotplan.runtime.core.search import Search, settle_without_solver
 from iotplan.runtime.solvers import SOLVERS, Solver
@@ -35,9 +42,12 @@ def prepare(solver: Solver, problem: Problem) -> Prepared:
 
 def _chains(solver: Solver, problem: Problem) -> list[list[Step]]:
     """Elimination goes first on a nonlinear problem, and on a linear one only after a refusal."""
+    plain = [FOR_NATIVE_FORMS, []] if solver.natives else [[]]
     if solver.eliminates != "at once":
-        return [[]]
-    return [[eliminate], [], [eliminate]] if _is_curved(problem) else [[], [eliminate]]
+        return plain
+    if _is_curved(problem) and reformulated(problem, plain[0]).problem is problem:
+        return [[eliminate], *plain, *AFTER_A_REFUSAL]
+    return [*plain, *AFTER_A_REFUSAL]
 
 
 def _is_curved(problem: Problem) -> bool:

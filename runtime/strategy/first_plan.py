@@ -14,6 +14,7 @@ import time
 
 from iotplan.compiler.assignment.precedence import break_symmetry
 from iotplan.compiler.ir.problem import Reformulation
+from iotplan.compiler.reformulate.chain import recognise
 from iotplan.runtime.core.alongside import alongside
 from iotplan.runtime.core.search import Search
 from iotplan.runtime.solvers import LOCAL_SEARCH
@@ -31,7 +32,18 @@ _LEAST_TURN_SECONDS, _MOST_SECONDS_WITHOUT_A_PLAN = 1.0, 3.0
 
 def with_first_plan(search: Search, solve: Solve) -> None:
     """`solve` runs the solvers. It may be stopped, and called again from a better plan."""
-    _Schedule(search, solve).run()
+    if (way := search.problem.derive(recognise)) is None:
+        _Schedule(search, solve).run()
+        return
+    inner = search.through(way)
+    inner.hint = search.hint
+    if search.best is not None:
+        inner.offer(search.best)
+    inner.listeners.insert(0, lambda _: setattr(search, "solver", inner.solver))
+    try:
+        _Schedule(inner, solve).run()
+    finally:
+        search.solver = inner.solver
 
 
 def suits_local_search(search: Search) -> bool:

@@ -11,6 +11,7 @@ from iotplan.compiler.assignment.items import find_items
 from iotplan.compiler.ir.global_rule import Global
 from iotplan.compiler.ir.problem import Problem, Reformulation
 from iotplan.compiler.ir.rewrite import fix
+from iotplan.compiler.reformulate.chain import by_links
 from iotplan.runtime.core.search import Search
 from iotplan.runtime.solvers.guesses import in_turn
 from iotplan.runtime.strategy.heuristics import Solve, complete
@@ -60,9 +61,12 @@ def _assignment(problem: Problem) -> Structure | None:
             patience *= _PATIENCE_FOR_LINEAR_COSTS if linear or not assignment.complete else 1
             search_assignment(assignment, symmetry, search, patience)
 
+    def narrowed(value: float) -> Reformulation | None:
+        return problem.derive(by_links) or symmetry.narrowed(problem, value)
+
     description = f"an assignment of {items.count:,} items to {items.width:,} slots"
     bound = objective_bound(assignment, symmetry.clique)
-    return Structure(description, improve, bound, partial(symmetry.narrowed, problem))
+    return Structure(description, improve, bound, narrowed)
 
 
 def _routing(problem: Problem) -> Structure | None:

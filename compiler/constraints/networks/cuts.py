@@ -66,7 +66,7 @@ class FlowCuts:
             start, wanted = int(self.starts[number]), demands[number] - _LEAST_SHORTFALL
             if wanted <= 0 or done():
                 return
-            if enclosed[start]:
+            if enclosed[start] and not trickle:
                 continue
             widened: list[Ints] = []
             while (

@@ -12,7 +12,7 @@ import numpy as np
 
 from iotplan.compiler.constraints.networks import flows
 from iotplan.compiler.constraints.networks.gates import ungated
-from iotplan.compiler.constraints.networks.network import OnNetwork
+from iotplan.compiler.constraints.networks.network import OnWays
 from iotplan.compiler.constraints.networks.ways import demanded, graph_of, require_ways
 from iotplan.compiler.ir import segments
 from iotplan.compiler.ir.arithmetic import Numbers
@@ -27,8 +27,9 @@ from iotplan.compiler.linear.polarity import Need
 
 
 @dataclass(eq=False)
-class DisjointPaths(OnNetwork):
+class DisjointPaths(OnWays):
     name, best_form = "disjoint_paths", CUTS
+    best, shortfall = 1e9, "have too few ways"
 
     def kind(self, args: Sequence[Node]) -> Kind:
         return "int"

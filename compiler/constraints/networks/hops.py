@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from iotplan.compiler.constraints.networks.gates import Gated, least_of, sum_by
-from iotplan.compiler.constraints.networks.network import OnNetwork
+from iotplan.compiler.constraints.networks.network import OnWays
 from iotplan.compiler.constraints.networks.ways import graph_of, require_a_way
 from iotplan.compiler.ir.arithmetic import Numbers
 from iotplan.compiler.ir.global_rule import Global
@@ -30,8 +30,9 @@ _MOST_LAYERED_LINKS = 1_000_000
 
 
 @dataclass(eq=False)
-class Hops(OnNetwork):
+class Hops(OnWays):
     name, best_form = "hops", CUTS
+    best, shortfall = 0, "be cut off or too far away"
 
     @property
     def no_way(self) -> int:

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
-from iotplan.compiler.ir import segments
+from iotplan.compiler.ir import build, segments
+from iotplan.compiler.ir.global_rule import Global
 from iotplan.compiler.ir.labels import Labels
-from iotplan.compiler.ir.nodes import Floats, Ints, Mask
+from iotplan.compiler.ir.nodes import Floats, Ints, Mask, Node
 from iotplan.compiler.linear.global_forms import GlobalConstraint
 
 
@@ -74,3 +75,23 @@ class OnNetwork(GlobalConstraint):
     @cached_property
     def group_of_vertex(self) -> Ints:
         return segments.owners(self.offsets[1])
+
+
+@dataclass(eq=False)
+class OnWays(OnNetwork):
+    """Each instance asks about the ways from its own source."""
+
+    best: ClassVar[float]
+    """A value that meets any demand for ways."""
+    shortfall: ClassVar[str]
+
+    def parts(self, instances: Ints) -> Ints:
+        return instances
+
+    def without(self, node: Global, parts: Ints) -> Node:
+        kept = np.delete(np.arange(node.size), parts)
+        met = build.fill(self.best, len(parts), node.kind, node.place)
+        return build.merge([(parts, met), (kept, build.gather(node, kept))])
+
+    def blame(self, parts: Ints) -> str:
+        return f"{self.network.labels.listed(self.sources[parts], 'or')} would {self.shortfall}"

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from iotplan.compiler.constraints.networks.network import OnNetwork
+from iotplan.compiler.constraints.networks.network import OnWays
 from iotplan.compiler.constraints.networks.ways import require_a_way
 from iotplan.compiler.ir.arithmetic import Numbers
 from iotplan.compiler.ir.global_rule import Global
@@ -21,8 +21,9 @@ _ALMOST_FREE = 1e-9
 
 
 @dataclass(eq=False)
-class Reaches(OnNetwork):
+class Reaches(OnWays):
     name, best_form = "reaches", CUTS
+    best, shortfall = 1, "be cut off"
 
     def value(self, args: Sequence[Numbers], share: float) -> Floats:
         hops = self.network.hops(args[0][0], args[1][0])[:, self.sources]

@@ -9,7 +9,7 @@ from iotplan.compiler.ir import segments
 from iotplan.compiler.ir.nodes import Apply, Floats, Ints, Point
 from iotplan.compiler.ir.problem import Constraint, Problem
 from iotplan.dsl.model import Expr, Operation, Read
-from iotplan.runtime.core.check import Violation, check
+from iotplan.runtime.core.check import Violation, check, with_culprits
 from iotplan.runtime.core.search import Search
 from iotplan.runtime.solvers.population.space import Space
 
@@ -63,7 +63,8 @@ class Misses:
         name += f" and {others} more of its rows" if others else ""
         if failure.requirement or failure.constraint is None:
             return f"{name}, which needs that {failure.requirement}"
-        details = self._sides(failure.constraint, instance, point)
+        details = ", ".join(with_culprits(failure, point).culprits.get(instance, []))
+        details = details or self._sides(failure.constraint, instance, point) or ""
         details = details or ", ".join(self._problem.facts(failure.constraint, instance))
         return f"{name}: {details}" if details else name
 

@@ -159,9 +159,17 @@ def test_a_generated_row_stands_at_its_one_place():
 
 
 def test_a_listed_path_visits_no_row_twice():
-    text = f'deployment d {{ {PLACES} flow f from "x.csv": a -> b {{ param a, b: sites }} }}'
+    flow = 'flow f from "x.csv": a -> b -> c { param a, b, c: sites }'
     with pytest.raises(iotplan.Error, match="twice"):
-        iotplan.loads(text).solve(data={"f": {"a": ["a", "b"], "b": ["b", "b"]}})
+        model = iotplan.loads(f"deployment d {{ {PLACES} {flow} }}")
+        model.solve(data={"f": {"a": ["a"], "b": ["b"], "c": ["a"]}})
+
+
+def test_the_diagonal_of_a_matrix_is_kept_with_a_note():
+    text = f'deployment d {{ {PLACES} flow f from "x.csv": a -> b {{ param a, b: sites }} }}'
+    plan = iotplan.loads(text).solve(data={"f": {"a": ["a", "b"], "b": ["b", "b"]}})
+    assert len(plan["f"]) == 2
+    assert "from a row to itself (1)" in plan.notes[0]
 
 
 def test_marked_constraints_check_inputs():

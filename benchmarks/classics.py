@@ -1,0 +1,90 @@
+"""Public benchmark instances: natural `.iot` models beside short native ones, as whole processes.
+
+`python benchmarks/classics.py NAME ...` runs some families or instances, and publishes nothing.
+"""
+
+from __future__ import annotations
+
+import json
+import statistics
+import subprocess
+import sys
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+from harness import IOTPLAN, SHARED, publish, table
+
+MODELS = Path(__file__).parent / "classics_models"
+DATA = SHARED / "data" / "classics"
+SECONDS = 15
+
+
+class Run(NamedTuple):
+    proven: bool
+    objective: float | None
+    seconds: float
+
+    def __str__(self) -> str:
+        if self.objective is None:
+            return "no plan"
+        return f"{self.objective:g}, " + (f"{self.seconds:.1f} s" if self.proven else "unproven")
+
+    @property
+    def to_proof(self) -> float:
+        return min(self.seconds, SECONDS) if self.proven else SECONDS
+
+
+def run(command: list[str | Path]) -> Run:
+    began = time.perf_counter()
+    answer = json.loads(subprocess.run(command, capture_output=True, check=False).stdout)
+    objective = next((each["value"] for each in answer["objectives"]), None)
+    return Run(answer["status"] == "optimal", objective, time.perf_counter() - began)
+
+
+def with_iotplan(folder: Path) -> Run:
+    data = [word for file in folder.glob("*.csv") for word in ("--data", f"{file.stem}={file}")]
+    listed = ["--deployment", "listed"] if (folder / "legs.csv").exists() else []
+    model = MODELS / f"{folder.parent.name}.iot"
+    return run([IOTPLAN, "solve", model, *data, *listed, "--time-limit", str(SECONDS), "--json"])
+
+
+def natively(folder: Path) -> Run:
+    return run([sys.executable, MODELS / "native.py", folder.parent.name, folder, str(SECONDS)])
+
+
+def main(wanted: list[str]) -> None:
+    results = {}
+    for folder in sorted(DATA.glob("*/*/")):
+        if not wanted or {folder.name, folder.parent.name} & set(wanted):
+            ours, theirs = results[folder] = with_iotplan(folder), natively(folder)
+            print(f"{folder.name}: iotplan {ours}; native {theirs}", file=sys.stderr)
+    pairs = list(results.values())
+    either = [a.to_proof / b.to_proof for a, b in pairs if a.proven or b.proven]
+    both = [a.seconds / b.seconds for a, b in pairs if a.proven and b.proven]
+    rows = [[f"{f.parent.name} {f.name}", *map(str, runs)] for f, runs in results.items()]
+    text = f"""
+Whole processes with a limit of {SECONDS} s, on all cores. The `.iot` models in
+`benchmarks/classics_models/` run on `auto`. The native models there are the textbook ones, for
+HiGHS (assignment, Steiner trees) or CP-SAT, which runs `no_lp` on schedules and `max_lp` on routes.
+The instances are from JSPLIB,
+PSPLIB, TSPLIB, CVRPLIB, Solomon, SteinLib, DIMACS, OR-Library and QAPLIB.
+
+Of {len(pairs)} instances, iotplan proves {sum(a.proven for a, _ in pairs)} and the native models
+{sum(b.proven for _, b in pairs)}; they have no plan for
+{sum(a.objective is None for a, _ in pairs)}
+and {sum(b.objective is None for _, b in pairs)}. In the geometric mean, iotplan takes
+{statistics.geometric_mean(both or [1]):.2f} times as long on the {len(both)} that both prove, and
+{statistics.geometric_mean(either or [1]):.2f} times on the {len(either)} that either proves, with
+the limit counted for the other.
+
+{table(["Instance", "iotplan", "Native"], rows)}
+"""
+    if wanted:
+        print(text)
+    else:
+        publish("Classic problems", "classics.py", text)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

@@ -19,7 +19,7 @@ from iotplan.dsl.units import PURE, Unit
 class Type:
     """`int` is a pure whole number; anything with a unit is a `real`."""
 
-    kind: Literal["bool", "int", "real", "text", "row", "list", "raster", "place", "time"]
+    kind: Literal["bool", "int", "real", "text", "row", "list", "raster", "place", "shape", "time"]
     unit: Unit = PURE
     table: Table | None = None
     """Of a row."""
@@ -33,6 +33,8 @@ TIME = Type("time")
 RASTER = Type("raster")
 PLACE = Type("place")
 """Of a function's parameter alone: it takes a row of any table."""
+SHAPES = Type("list", item=Type("shape"))
+"""Likewise: it takes a list of rows that were read from a map."""
 
 
 @dataclass(eq=False)

@@ -10,7 +10,7 @@ from iotplan.compiler.evaluate.caller import caller
 from iotplan.compiler.evaluate.externs import batched
 from iotplan.compiler.ground.geometry import EARTH_RADIUS, great_circle, on_sphere
 from iotplan.compiler.ir.nodes import Floats, Ints, Mask
-from iotplan.compiler.ir.rasters import Places, Raster, Window
+from iotplan.compiler.ir.rasters import Outlines, Places, Raster, Window
 from iotplan.dsl.errors import Error, Refusal
 from iotplan.runtime.data import read_outlines
 from iotplan.runtime.plugins.analyses import Analysis, Findings
@@ -34,6 +34,7 @@ __all__ = [
     "LinearProgram",
     "LinearSolution",
     "Mask",
+    "Outlines",
     "Places",
     "PlanView",
     "Profile",

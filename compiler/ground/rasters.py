@@ -1,4 +1,4 @@
-"""Rasters and places as the arguments of functions, `sample` and `cell` among them.
+"""Rasters, places and shapes as the arguments of functions, `sample` and `cell` among them.
 
 The IR passes only numbers to a function. So a raster goes as its number, and a place as its row or,
 if its coordinates are decided, as those two. A `Binding` turns the numbers back into objects.
@@ -16,13 +16,25 @@ import numpy as np
 from iotplan.compiler.evaluate.externs import batched
 from iotplan.compiler.ground import places
 from iotplan.compiler.ground.frame import Undefined
+from iotplan.compiler.ground.shapes import layers_of
 from iotplan.compiler.ground.values import Grounded, as_data, as_node, pick
 from iotplan.compiler.ir import build
 from iotplan.compiler.ir.naming import Rows
 from iotplan.compiler.ir.nodes import Const, Node
-from iotplan.compiler.ir.rasters import Places, Raster
+from iotplan.compiler.ir.rasters import Outlines, Places, Raster
 from iotplan.dsl.errors import Error, Place
-from iotplan.dsl.model import INT, PLACE, RASTER, REAL, Extern, ExternCall, Operation, Type
+from iotplan.dsl.model import (
+    INT,
+    PLACE,
+    RASTER,
+    REAL,
+    SHAPES,
+    Expr,
+    Extern,
+    ExternCall,
+    Operation,
+    Type,
+)
 
 if TYPE_CHECKING:
     from iotplan.compiler.ground.grounder import Grounder
@@ -57,7 +69,7 @@ def in_numbers(
 ) -> tuple[Extern, Callable[..., Any], list[Grounded]]:
     """The same call, with nothing but numbers and lists for its arguments and its result."""
     extern, known = expr.function, grounder.naming.rasters
-    if not any(kind in (RASTER, PLACE) for kind in (*extern.parameters, extern.result)):
+    if not any(kind in (RASTER, PLACE, SHAPES) for kind in (*extern.parameters, extern.result)):
         return extern, function, list(values)
     given = [
         known[int(number)]
@@ -68,8 +80,13 @@ def in_numbers(
     on_plane = any(raster.crs is None for raster in given)
     types: list[Type] = []
     numbers: list[Grounded] = []
-    shapes: list[Type | Places] = []
+    shapes: list[Type | Places | Outlines] = []
     for kind, arg, value in zip(extern.parameters, expr.args, values, strict=True):
+        if kind == SHAPES:
+            types.append(Type("list", item=INT))
+            numbers.append(value)
+            shapes.append(_outlines(grounder, arg, on_plane))
+            continue
         if kind != PLACE:
             types.append(INT if kind == RASTER else kind)
             numbers.append(value)
@@ -101,8 +118,8 @@ def in_numbers(
 @dataclass(eq=False)
 class Binding:
     function: Callable[..., Any]
-    shapes: Sequence[Type | Places]
-    """For each parameter its type or, for a place, all of it that the calls share."""
+    shapes: Sequence[Type | Places | Outlines]
+    """For each parameter its type or, for rows, all of them that the calls share."""
     rasters: list[Raster]
     gives_raster: bool
     iotplan_batched: bool
@@ -119,6 +136,8 @@ class Binding:
                 value = replace(
                     shape, points=points, rows=np.arange(len(points)).reshape(first.shape)
                 )
+            elif isinstance(shape, Outlines):
+                value = replace(shape, geometries=shape.geometries[value])
             elif shape == RASTER:
                 if np.ptp(value):
                     return self._raster_by_raster(numbers, value)
@@ -141,6 +160,26 @@ class Binding:
         for calls in (which == number for number in np.unique(which)):
             result[calls] = self(*(arg[calls] if len(arg) > 1 else arg for arg in numbers))
         return result
+
+
+def _outlines(grounder: Grounder, rows: Expr, on_plane: bool) -> Outlines:
+    """Of all the rows of the table that a list holds rows of."""
+    import shapely
+
+    table = rows.type.item.table if rows.type.item else None
+    if table is None:
+        return Outlines(np.zeros(0, dtype=object), not on_plane)  # It was written as `[]`.
+    lines, layers = grounder.rows(table).lines, layers_of(grounder, table, rows.place)
+    geographic = not on_plane and all(layer.to_degrees for layer in layers)
+    geometries = np.full(len(lines), None, dtype=object)
+    for layer in layers:
+        if not geographic and layer.metres is None:
+            message = f"the shapes of {layer.name} are in degrees, and the rest is on a local plane"
+            raise Error(message, rows.place, "give every file its coordinate system")
+        own = (lines >= layer.first) & (lines < layer.first + len(layer.geometries))
+        convert = layer.to_degrees if geographic else partial(np.multiply, layer.metres)
+        geometries[own] = shapely.transform(layer.geometries[lines[own] - layer.first], convert)
+    return Outlines(geometries, geographic)
 
 
 def _points(first: Any, second: Any, geographic: bool) -> Any:

@@ -20,7 +20,7 @@ from iotplan.compiler.ground.values import as_data
 from iotplan.compiler.ir import build, segments
 from iotplan.compiler.ir.nodes import Floats, Ints, Node
 from iotplan.dsl import limits
-from iotplan.dsl.errors import Error
+from iotplan.dsl.errors import Error, Place
 from iotplan.dsl.model import Expr, Operation, Table
 
 if TYPE_CHECKING:
@@ -55,19 +55,24 @@ def ground_shape_test(grounder: Grounder, expr: Operation, frame: Frame) -> Node
     return build.constant(met, "bool", expr.place)
 
 
+def layers_of(grounder: Grounder, table: Table, place: Place) -> list[Shapes]:
+    sheet = grounder.rows(table).sheet
+    if sheet is None or sheet.shapes is None:
+        hint = "read them from a map, such as GeoJSON, a shapefile, a GeoPackage or KML"
+        raise Error(f"the rows of `{table.name}` have no shapes", place, hint)
+    return sheet.shapes()
+
+
 def meetings(grounder: Grounder, test: Operation, ends: Sequence[Floats], rows: Floats) -> Meetings:
     """`ends` holds the rows of the place, or of both ends of the line; `rows` those of the map."""
     asked, query_of = distinct_rows(ends, len(ends[0]))
     wanted, shape_of = distinct_rows([rows], len(rows))
     table = test.args[-1].type.table
     assert table
-    sheet, lines = grounder.rows(table).sheet, grounder.rows(table).lines
-    if sheet is None or sheet.shapes is None:
-        hint = "read them from a map, such as GeoJSON, a shapefile, a GeoPackage or KML"
-        raise Error(f"the rows of `{table.name}` have no shapes", test.place, hint)
+    lines, layers = grounder.rows(table).lines, layers_of(grounder, table, test.place)
     lines, none = lines[rows[wanted].astype(np.int64)], np.zeros(0, np.int64)
     found, total = [(none, none)], 0
-    for layer in sheet.shapes():
+    for layer in layers:
         own = np.flatnonzero((lines >= layer.first) & (lines < layer.first + len(layer.geometries)))
         parts, owners = _simple_parts(
             layer.geometries[lines[own] - layer.first], test.op == "inside"
@@ -85,7 +90,7 @@ def meetings(grounder: Grounder, test: Operation, ends: Sequence[Floats], rows: 
                 message = f"`{test.op}` holds for more than {limits.INSTANCES:,} pairs, the limit"
                 raise Error(message, test.place, "filter the places or the shapes first")
     if test.op == "inside" and not total:
-        _require_areas(sheet.shapes(), table, test)
+        _require_areas(layers, table, test)
     queries, shapes = (np.concatenate(side) for side in zip(*found, strict=True))
     pairs = segments.distinct(queries * len(wanted) + shapes)
     return Meetings(query_of, shape_of, *np.divmod(pairs, len(wanted)))

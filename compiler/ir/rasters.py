@@ -63,6 +63,15 @@ class Places:
 
 
 @dataclass(frozen=True, eq=False)
+class Outlines:
+    """The argument of type `[shape]` of a function."""
+
+    geometries: NDArray[np.object_]
+    """Shapely's, or None for a row without one: in longitude and latitude, or else in metres."""
+    geographic: bool
+
+
+@dataclass(frozen=True, eq=False)
 class Raster:
     """A grid of numbers on a map. It holds no cells itself, and reads them when asked."""
 

@@ -33,6 +33,7 @@ from iotplan.dsl.model import (
     PLACE,
     RASTER,
     REAL,
+    SHAPES,
     TEXT,
     Expr,
     Local,
@@ -196,7 +197,7 @@ class Checker:
             *zip((w for w, _ in function.parameters), types, strict=True),
             (function.name, result),
         ):
-            if type == RASTER or (type == PLACE and word is not function.name):
+            if type == RASTER or (type in (PLACE, SHAPES) and word is not function.name):
                 continue
             while type and type.item:
                 type = type.item
@@ -230,13 +231,15 @@ class Checker:
                     return inside.type(node) if known else None
             if (node.text, node.module, node.lists) == ("place", None, 0):
                 return PLACE
+            if (node.text, node.module, node.lists) == ("shape", None, 1):
+                return SHAPES
             raise
 
     def _body(self, function: syntax.Function, body: syntax.Node, module: Module) -> None:
         """Check a function by itself. Without the types of its parameters, only names can be."""
         name, place = function.name
         declared, result = self.context.signature(function)
-        types = [None if type == PLACE else type for type in declared]
+        types = [None if type in (PLACE, SHAPES) else type for type in declared]
         stand_ins = {
             word.text: Local(word.place, type, word.text) if type else Unknown(word.place, INT)
             for (word, _), type in zip(function.parameters, types, strict=True)

@@ -132,7 +132,7 @@ def conversion_hint(given: Type, wanted: Type) -> str | None:
 def accepts(wanted: Type, given: Type) -> bool:
     if wanted.item and given.item:
         return accepts(wanted.item, given.item)
-    if wanted.kind == "place":
+    if wanted.kind in ("place", "shape"):
         return given.kind == "row"
     if wanted.kind == "real":
         return is_number(given) and units.convertible(given.unit, wanted.unit)

@@ -50,7 +50,7 @@ class LinearSolution:
 
 
 def as_linear_program(
-    program: Program, scales: Floats, objective: Affine, search: Search
+    program: Program, scales: Floats, objective: Affine, search: Search, gap: float
 ) -> LinearProgram:
     """A column counts in its scale: in the units of a model, weights may be below any tolerance."""
     from scipy.sparse import csr_array
@@ -70,7 +70,7 @@ def as_linear_program(
         upper=columns.upper / scales,
         integer=columns.integer.copy(),
         seconds=search.remaining,
-        gap=settings.gap / 2,
+        gap=gap,
         threads=settings.threads,
         seed=settings.seed,
     )

@@ -76,9 +76,8 @@ def relax(search: Search, without: Collection[Decision]) -> Relaxation:
     objective = Affine.stack(lowered.objectives or [Affine.of_constants(np.zeros(1))])
     sizes = np.abs(objective.weights[objective.weights != 0])
     unit = float(max(sizes.min(), sizes.max() * 1e-6)) if len(sizes) else 1.0
-    program = as_linear_program(
-        lowered, np.ones(len(lowered.columns)), objective * (1 / unit), search
-    )
+    scales, gap = np.ones(len(lowered.columns)), search.settings.gap / 2
+    program = as_linear_program(lowered, scales, objective * (1 / unit), search, gap)
     return Relaxation(program, bool(lowered.objectives), lowered, objective, unit)
 
 

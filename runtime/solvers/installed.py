@@ -15,11 +15,11 @@ import numpy as np
 from iotplan.compiler.ir.nodes import Floats
 from iotplan.compiler.ir.problem import Problem
 from iotplan.compiler.linear.affine import Affine
-from iotplan.compiler.linear.matrix import column_scales, row_scales, unconditional
+from iotplan.compiler.linear.matrix import column_scales, row_scales
 from iotplan.compiler.linear.program import Program
 from iotplan.dsl.installed import Addition, additions
 from iotplan.runtime.core.search import Search
-from iotplan.runtime.plugins.linear import LinearProgram, LinearSolution
+from iotplan.runtime.plugins.linear import LinearProgram, LinearSolution, as_linear_program
 from iotplan.runtime.solvers import SOLVERS, Engine, Solver, highs
 from iotplan.runtime.solvers.linear_ratio import search_linear
 from iotplan.runtime.solvers.linear_task import Outcome, Status, Task
@@ -70,37 +70,13 @@ class _Engine:
             return Outcome("infeasible") if task.program.rows else empty
         scales = column_scales(task.program, Affine.stack([r.forms for r in task.program.rows]))
         unit = 1 / float(row_scales(objective.over(scales))[0])
-        given = _scaled(task, scales, objective.over(scales) * (1 / unit))
+        costs = objective.over(scales) * (1 / unit)
+        given = as_linear_program(task.program, scales, costs, task.search, task.gap)
         solve = self.addition.load()
         with self.addition.blamed():
             status, values, bound = _understood(solve(given), given)
         unscaled = None if values is None else values * scales
         return Outcome(status, unscaled, bound * unit + constant, _RESOLUTION * unit)
-
-
-def _scaled(task: Task, scales: Floats, objective: Affine) -> LinearProgram:
-    """In the units of a model, weights may be far below the tolerance of any solver."""
-    from scipy.sparse import csr_array
-
-    plain, settings = unconditional(task.program), task.search.settings
-    columns = plain.columns
-    forms = Affine.stack([rows.forms for rows in plain.rows]).over(scales)
-    forms = forms * row_scales(forms)
-    equal = np.repeat([rows.relation == "==" for rows in plain.rows], [*map(len, plain.rows)])
-    entries = forms.weights, forms.columns.astype(np.int32), forms.offsets.astype(np.int32)
-    return LinearProgram(
-        costs=np.bincount(objective.columns, objective.weights, len(columns)).astype(np.float64),
-        matrix=csr_array(entries, shape=(len(forms), len(columns))),
-        row_lower=np.where(equal, -forms.constant, -np.inf),
-        row_upper=-forms.constant,
-        lower=columns.lower / scales,
-        upper=columns.upper / scales,
-        integer=columns.integer.copy(),
-        seconds=task.search.remaining,
-        gap=task.gap,
-        threads=settings.threads,
-        seed=settings.seed,
-    )
 
 
 def _understood(answer: object, program: LinearProgram) -> tuple[Status, Floats | None, float]:

@@ -34,6 +34,7 @@ FUNCTIONS = {
     "itm": _over_bare_ground(LONGLEY_RICE),
     "cluttered_clearance": _over_clutter(CLEARANCE),
     "cluttered_p1812": _over_clutter(P1812),
+    "buildings": clutter.buildings,
     "land_cover": clutter.land_cover,
     "profile_clearance": profiles.clearance,
     "profile_diffraction_loss": profiles.diffraction_loss,

@@ -1,10 +1,12 @@
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
 from raster_files import local
 
 import iotplan
+import iotplan.examples
 from iotplan.cli.progress import Bar
 from iotplan.compiler.evaluate.caller import Caller, Stop, calling
 from iotplan.extension import Places, Raster
@@ -199,3 +201,30 @@ def test_the_bar_shows_only_slow_work(capsys):
     assert not capsys.readouterr().err
     Bar(began=-10.0)("links", 1000, 4000)
     assert "[#####               ] links: 1,000 of 4,000" in capsys.readouterr().err
+
+
+def test_buildings_are_clutter(tmp_path):
+    import geopandas
+    import shapely
+    from raster_files import NORTH, UTM, WEST
+
+    boxes = [shapely.box(WEST + x, NORTH - 30, WEST + x + 8, NORTH) for x in (496, 496, 700)]
+    houses = geopandas.GeoDataFrame({"height": [30, 12, 90]}, geometry=boxes, crs=UTM)
+    houses.to_crs(4326).to_file(tmp_path / "houses.geojson")
+    ground = Raster.of(FLAT, (10, 0, WEST - 5, 0, -10, NORTH), UTM)
+    ends = [{**end, "x": WEST + end["x"], "y": NORTH - 15} for end in ENDS]
+    more = f"""table houses from "{tmp_path.as_posix()}/houses.geojson" if height < 50 m
+      {{ param height: m }}
+      let town = terrain.buildings(ground, houses, [h.height for h in houses], 2 m)"""
+    clear, _ = solve(f"cluttered_clearance(ground, town, {LINK})", ground, ends, more)
+    assert clear == pytest.approx(-20 / FRESNEL_RADIUS, rel=0.01)
+    with pytest.raises(iotplan.Error, match="`ends` have no shapes"):
+        solve("buildings(ground, ends, [1 m, 2 m], 2 m)", ground, ends)
+
+
+def test_the_example_needs_a_relay():
+    model = iotplan.load(Path(iotplan.examples.__file__).parent / "backhaul/backhaul.iot")
+    plan = model.solve(threads=1)
+    assert plan.status == "optimal"
+    assert any(site["relay"] and not site["wired"] for site in plan["sites"])
+    assert model.solve(params={"most_hops": 0}, threads=1).status == "infeasible"

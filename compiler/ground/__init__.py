@@ -59,6 +59,7 @@ def ground(deployment: model.Deployment, inputs: Inputs, adjust: Adjust | None =
     fields = {member.path: _field(grounder, member) for member in members}
     written = [_constraint(grounder, rule) for rule in [*rules, *checks] if rule.mark != "warning"]
     notices += [notice for rows in grounder.tables.values() for notice in doubts(rows)]
+    warnings = [_constraint(grounder, rule) for rule in rules if rule.mark == "warning"]
     if adjust:
         grounder.requirements += [still_kept(grounder.rows(t)) for t in deployment.tables.values()]
     requirements = [requirement for owned in grounder.requirements for requirement in owned]
@@ -73,6 +74,7 @@ def ground(deployment: model.Deployment, inputs: Inputs, adjust: Adjust | None =
         notices,
         partial(facts, grounder),
         requirements,
+        [] if adjust else [each for each in warnings if not isinstance(each.node, Const)],
         probe=Probe(grounder),
     )
 

@@ -101,6 +101,8 @@ class Problem:
     """The data that an instance of a constraint reads, such as `range = 50 m`."""
     requirements: list[Constraint] = field(default_factory=list)
     """All requirements, even those that the bounds meet, for whoever widens the bounds."""
+    warnings: list[Constraint] = field(default_factory=list)
+    """The `@warning`s that read decisions. They constrain nothing, and are checked on the plan."""
     probe: object = field(default=None, repr=False)
     """The `Probe` of `compiler/ground/probe.py`, through which a report asks for more values."""
     _memo: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)

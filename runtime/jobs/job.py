@@ -20,6 +20,7 @@ from iotplan.dsl.errors import Error, Notice
 from iotplan.dsl.model import Deployment, FileSource, Table, Type
 from iotplan.dsl.units import parse_unit
 from iotplan.runtime.core.input_files import note_input
+from iotplan.runtime.core.plan_warnings import warnings_on
 from iotplan.runtime.core.result import NEGLIGIBLE_GAP, Result
 from iotplan.runtime.core.search import Search, Settings, available_cores
 from iotplan.runtime.data import read_setting
@@ -106,6 +107,7 @@ class Job:
             return self._unanswered("it was interrupted while the model was being grounded", began)
         grounding = time.monotonic() - began
         result = work(problem)
+        result.notes += [] if result.point is None else warnings_on(problem, result.point)
         result.seconds = {"compile": grounding, **result.seconds}
         return result
 

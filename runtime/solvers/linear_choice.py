@@ -54,6 +54,10 @@ def _suits_propagation(program: Program) -> str | None:
     columns, blocks = program.columns, program.rows_for("matrix")
     if not program.objectives:
         return "any plan will do"
+    chains = [group.span for group in columns.groups if group.origin.name == "previous"]
+    if not all(columns.whole[span].all() for span in chains):
+        # Rounded to whole numbers, a real level has so many values that propagation only creeps.
+        return None
     conditional = sum(len(rows) for rows in blocks if rows.unless is not None and not rows.clauses)
     if conditional > _MANY_CONDITIONS * sum(map(len, blocks)):
         return "many constraints are conditional"

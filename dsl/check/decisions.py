@@ -51,7 +51,7 @@ class _Decisions:
         if expr is None or expr not in self.cause:
             return
         message = f"{what} cannot depend on the decision `{self.cause[expr].path}`"
-        if (member := self.through.get(expr)) is None:
+        if (member := self.through.get(expr)) is None or member.origin:
             self.errors.append(Error(message, expr.place, hint))
         elif all(error.place != member.place for error in self.errors):
             # The base was sound until this member was replaced, so one error there says it all.
@@ -151,7 +151,7 @@ def check_decisions(ordered: Sequence[Item], objectives: Iterable[Expr]) -> list
                 decisions.cause[member] = cause
             else:
                 continue
-            if blamed := member if member.replaces and not member.origin else through:
+            if blamed := member if member.replaces and not (member.origin and through) else through:
                 decisions.through[member] = blamed
     goals = list(objectives)
     # Only now is all known that a filter may read, or that one step of a recurrence hands on.

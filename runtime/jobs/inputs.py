@@ -46,8 +46,9 @@ class Given:
             except Error as error:
                 errors.append(error)
         rasters = raster_params(self.deployment)
-        for name in self.data.keys() - self.deployment.tables.keys() - rasters.keys():
-            known = [*self.deployment.tables, *rasters]
+        tables = [name for name, table in self.deployment.tables.items() if not table.stands_for]
+        for name in self.data.keys() - {*tables, *rasters}:
+            known = [*tables, *rasters]
             hint = did_you_mean(str(name), known, "tables and rasters" if rasters else "tables")
             errors.append(Error(f"there is no table `{name}` to give data to", hint=hint))
         raise_all(errors)

@@ -52,7 +52,8 @@ def read_axes(deployment: Deployment, over: Mapping[str, Any]) -> list[Axis]:
 def _read_axis(deployment: Deployment, name: str, given: Any) -> Axis:
     if not isinstance(given, str | os.PathLike | Iterable) or hasattr(given, "columns"):
         raise Error(f"`{name}` must go over a list or a range, not a {type(given).__name__}")
-    if name in deployment.tables:
+    tables = [path for path, table in deployment.tables.items() if not table.stands_for]
+    if name in tables:
         return _table_axis(name, given)
     if name in raster_params(deployment):
         axis = _table_axis(name, given)
@@ -60,7 +61,7 @@ def _read_axis(deployment: Deployment, name: str, given: Any) -> Axis:
     try:
         kind = find_param(deployment, name, "swept").type
     except Error as error:
-        tables = [table for table in deployment.tables if not table.startswith("_")]
+        tables = [table for table in tables if not table.startswith("_")]
         more = f"; and the tables {', '.join(tables)}" if tables else ""
         raise Error(error.message, hint=f"{error.hint}{more}") from None
     settings: Any

@@ -2,10 +2,12 @@
 
 import csv
 import json
+from pathlib import Path
 
 import pytest
 
 import iotplan
+import iotplan.examples
 from iotplan.cli import run
 from iotplan.dsl.format.formatter import format_source
 from iotplan.dsl.parse.source import Source
@@ -129,6 +131,8 @@ def test_settings_and_data_take_the_dotted_path():
     assert plan.objective == 35
     kinds = [{"id": "dish", "base": 10, "price": 5}]
     assert solved(MASTS, data={"hills.mast.kinds": kinds}).objective == 40
+    (error,) = errors_of(MASTS, data={"hills.mast": kinds})
+    assert "there is no table `hills.mast`" in error.message
 
 
 def test_the_formatter_keeps_a_nested_layout():
@@ -237,6 +241,7 @@ def test_a_param_follows_the_decision_that_its_default_reads():
     assert plan.status == "infeasible"
     plan = solved(SOLAR % "var capacity: mAh in 0 .. 5 Ah  param finish = 0 mAh  minimize capacity")
     assert plan.objective == pytest.approx(201)
+    assert [note for note in plan.notes if "spills at once" in note]
 
 
 def test_an_input_check_that_comes_to_read_a_decision_constrains_it():
@@ -287,3 +292,19 @@ def test_what_a_base_lacks_is_shown_where_the_base_is_named():
 def test_mistakes_are_named(text, words):
     (error,) = errors_of(text)
     assert words in str(error)
+
+
+@pytest.mark.parametrize(
+    ("example", "deployment", "value"),
+    [
+        ("farmer", "for_all_years", 108390),
+        ("farmer", "for_the_mean", 107240),
+        ("gateways_failing", "orchard", 830),
+        ("whole_farm", "together", 95.15414),
+        ("whole_farm", "in_turn", 101.23108),
+    ],
+)
+def test_the_examples(example, deployment, value):
+    path = Path(iotplan.examples.__file__).parent / example / f"{example}.iot"
+    plan = iotplan.load(path, deployment=deployment).solve(threads=1, time_limit=300)
+    assert (plan.status, plan.objectives[-1].value) == ("optimal", pytest.approx(value))

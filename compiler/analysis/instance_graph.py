@@ -13,6 +13,7 @@ import numpy as np
 
 from iotplan.compiler.ir import segments
 from iotplan.compiler.ir.cycles import Cycle, inputs, stages
+from iotplan.compiler.ir.global_rule import Global
 from iotplan.compiler.ir.nodes import (
     Apply,
     Carry,
@@ -41,6 +42,8 @@ class Reading(NamedTuple):
 
 def is_traceable(node: Node) -> bool:
     """Whether `readings` can follow it. An `extern` function may read any of its arguments."""
+    if isinstance(node, Global):
+        return node.rule.restricted_to(np.arange(min(node.size, 1))) is not None
     if isinstance(node, Lookup) and not isinstance(node.source, Const):
         return int(node.counts.sum()) <= _MOST_OPTIONS
     return isinstance(node, Const | Decision | Apply | Gather | Concat | Reduce | Lookup | Carry)
@@ -56,6 +59,12 @@ def readings(node: Node, at: Ints) -> Iterator[Reading]:
     elif isinstance(node, Reduce):
         items, offsets = segments.select(node.offsets, at)
         found = [Reading(node.source, segments.owners(offsets), items)]
+    elif isinstance(node, Global):
+        lists = [segments.select(offsets, at) for offsets in node.rule.offsets]
+        found = [
+            Reading(arg, segments.owners(offsets), items)
+            for arg, (items, offsets) in zip(node.args, lists, strict=True)
+        ]
     elif isinstance(node, Lookup):
         found = [Reading(node.choice, each, at)]
         if not isinstance(node.source, Const):

@@ -39,6 +39,10 @@ class AllDifferent(GlobalConstraint):
 
     labels: Labels
 
+    def restricted_to(self, instances: Ints) -> AllDifferent:
+        items, offsets = segments.select(self.offsets[0], instances)
+        return AllDifferent((offsets,), np.arange(len(instances)), Labels.counted(len(items)))
+
     def value(self, args: Sequence[Numbers], share: float) -> Floats:
         return 1.0 - segments.fold(np.maximum, self._repeats(args[0], share)[1], self.offsets[0], 0)
 

@@ -40,6 +40,11 @@ class OnIntervals(GlobalConstraint):
             self, [start, end, build.apply("and", present, kept), *amounts], node.place
         )
 
+    def restricted_to(self, instances: Ints) -> OnIntervals:
+        items, offsets = segments.select(self.offsets[0], instances)
+        cuts = (offsets,) * len(self.offsets)
+        return type(self)(cuts, np.arange(len(instances)), Labels.counted(len(items)))
+
     def by_start(self, starts: np.ndarray, present: np.ndarray) -> Ints:
         """In each plan, the order that puts each list's present items first, the earliest first."""
         owner = np.broadcast_to(segments.owners(self.offsets[0]), starts.shape)

@@ -44,6 +44,10 @@ class Product(GlobalConstraint):
     def kind(self, args: Sequence[Node]) -> Kind:
         return "real"
 
+    def restricted_to(self, instances: Ints) -> Product:
+        offsets = segments.select(self.offsets[0], instances)[1]
+        return Product((offsets, offsets), np.arange(len(instances)))
+
     def value(self, args: Sequence[Numbers], share: float) -> Floats:
         return segments.fold(np.multiply, args[0][0], self.offsets[0], 1.0)
 

@@ -105,6 +105,10 @@ def _operation(grounder: Grounder, expr: model.Operation, frame: Frame) -> Groun
             return shapes.ground_shape_test(grounder, expr, frame)
         case op if op in DATE_OPERATIONS:
             return dates.ground_date(grounder, expr, frame)
+        case "quantile" | "tail_mean":
+            from iotplan.compiler.ground.risk import ground_risk
+
+            return ground_risk(grounder, expr, frame)
         case "item":
             return lists.item(grounder, expr, frame)
     args = [grounder.node(arg, frame) for arg in expr.args]

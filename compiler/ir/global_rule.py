@@ -29,6 +29,8 @@ class Rule(ABC):
     """
 
     name: ClassVar[str]
+    rises: ClassVar[bool] = False
+    """Whether no value falls as an item of an operand rises."""
 
     offsets: tuple[Ints, ...]
     """For each operand, where the items of each group begin and end."""
@@ -52,6 +54,13 @@ class Rule(ABC):
 
     def decomposition(self, node: Global) -> Node | None:
         """The same value by plainer nodes, if there is such a formula."""
+        return None
+
+    def restricted_to(self, instances: Ints) -> Rule | None:
+        """The rule of these instances alone, over the items that they read, if each is a group.
+
+        It lets a problem be cut into blocks.
+        """
         return None
 
     def step_source(self, args: Sequence[Node]) -> Node | None:

@@ -14,6 +14,7 @@ import numpy as np
 from iotplan.compiler.analysis.instance_graph import InstanceGraph
 from iotplan.compiler.ir import build, segments
 from iotplan.compiler.ir.cycles import Cycle, inputs
+from iotplan.compiler.ir.global_rule import Global, make_global
 from iotplan.compiler.ir.nodes import (
     Apply,
     Carry,
@@ -74,6 +75,10 @@ class Subgraph:
             case Reduce():
                 items, offsets = segments.select(node.offsets, at)
                 return build.reduce(node.op, self.take(node.source, items), offsets, node.place)
+            case Global() if rule := node.rule.restricted_to(at):
+                lists = zip(node.args, node.rule.offsets, strict=True)
+                args = [self.take(arg, segments.select(cuts, at)[0]) for arg, cuts in lists]
+                return make_global(rule, args, node.place)
             case Lookup():
                 starts, counts = node.starts[at], node.counts[at]
                 runs = np.divmod(segments.distinct(starts << 31 | counts), 1 << 31)
@@ -93,7 +98,10 @@ def fingerprint(roots: Sequence[Node]) -> bytes:
     digest.update(repr([number[root] for root in roots]).encode())
     for node in nodes:
         digest.update(repr((type(node), [number[operand] for operand in inputs(node)])).encode())
-        for value in (getattr(node, field.name) for field in fields(node)):
+        values = [getattr(node, field.name) for field in fields(node)]
+        if isinstance(node, Global):
+            values += [*node.rule.offsets, *(getattr(node.rule, f.name) for f in fields(node.rule))]
+        for value in values:
             if isinstance(value, np.ndarray):
                 digest.update(b"%d:" % value.size + value.tobytes())
             elif isinstance(value, str | int | None):

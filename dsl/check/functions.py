@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from fractions import Fraction
 
 from iotplan.dsl import units
-from iotplan.dsl.check import dates, networks, rasters, shapes, timing
+from iotplan.dsl.check import dates, networks, rasters, risk, shapes, timing
 from iotplan.dsl.check.operators import (
     TO_LINEAR,
     amount,
@@ -68,6 +68,7 @@ FUNCTIONS = {
     "distinct": ("list", "The first of each value in a list of data."),
     **networks.FUNCTIONS,
     **timing.FUNCTIONS,
+    **risk.FUNCTIONS,
     **rasters.FUNCTIONS,
     **shapes.FUNCTIONS,
     **dates.FUNCTIONS,
@@ -149,6 +150,8 @@ def apply(name: str, args: Sequence[Expr], place: Place) -> Expr:
         return balanced([(name, value) for value in values], arithmetic(type), place)
     if name in networks.FUNCTIONS:
         return networks.call(name, args, place)
+    if name in risk.FUNCTIONS:
+        return risk.call(name, args, place)
     if name in AGGREGATES:
         check_count(name, ["[a, b, ...]"], len(args), place)
         return _aggregate(name, args[0], place)

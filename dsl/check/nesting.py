@@ -46,7 +46,7 @@ def rows_of(table: Table, owner: Expr | None, place: Place) -> Expr:
     if table.owner is None:
         return everyone
     assert owner
-    row = Local(place, table.row.type, table.name)
+    row = Local(place, table.row.type, table.name.rpartition(".")[2])
     loop = model.Loop(((row, everyone),), belongs(row, owner))
     return OwnRows(place, everyone.type, row, loop, table, owner)
 

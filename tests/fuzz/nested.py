@@ -72,6 +72,8 @@ def recipe(seed):
     ]
     relation = rng.choice([">=", ">=", "=="])
     rules = [f"@used + @short + {rng.randint(0, 1)} * stock[2] {relation} $need"]
+    if inner == "int" and rng.random() < 0.4:
+        rules.append("all_different(p.load for <parts>)")
     switch = rng.choice(["", "", "", "data", "decision"])
     made = Recipe(shared, lines, switch, parts, members, rules)
     outlay = f"{number()} * stock[1] + {number()} * stock[2]"
@@ -86,6 +88,8 @@ def recipe(seed):
         "0",
         "0",
     ]
+    risk = f"([{costs}], {rng.choice([0.3, 0.5, 1])}, [f.odds for f in futures])"
+    goals += [f"tail_mean{risk}", f"quantile{risk}", f"mean({costs}) + tail_mean{risk}"]
     goal = f"{outlay} + {rng.choice(goals)}"
     made.top = [rng.choice([f"minimize {goal}", f"maximize -({goal})"])]
     if switch == "decision":

@@ -19,6 +19,7 @@ from iotplan.compiler.analysis.monotonicity import polarity
 from iotplan.compiler.analysis.terms import Piece, terms
 from iotplan.compiler.evaluate.intervals import bounds
 from iotplan.compiler.ir import build, segments
+from iotplan.compiler.ir.global_rule import Global, make_global
 from iotplan.compiler.ir.nodes import Apply, Const, Floats, Ints, Node, Reduce
 from iotplan.compiler.passes.subgraph import Subgraph
 from iotplan.dsl.errors import Place
@@ -149,12 +150,22 @@ class SingleTotals(Totals):
                 for position, arg in enumerate(node.args)
             ]
             return lambda *given: build.apply(node.op, *(a(*given) for a in args), place=node.place)
-        if not isinstance(node, Reduce):
+        if isinstance(node, Reduce):
+            source, cuts = (
+                self._lists(node, 0, node.offsets, at, signs),
+                segments.select(node.offsets, at)[1],
+            )
+            return lambda *given: build.reduce(node.op, source(*given), cuts, node.place)
+        if not (isinstance(node, Global) and (rule := node.rule.restricted_to(at))):
             raise Entangled
-        items, offsets = segments.select(node.offsets, at)
-        below = signs[segments.owners(offsets)] * polarity(node, 0, bounds)
-        source = self.rewrite(node.source, items, below)
-        return lambda *given: build.reduce(node.op, source(*given), offsets, node.place)
+        lists = [self._lists(node, n, own, at, signs) for n, own in enumerate(node.rule.offsets)]
+        return lambda *given: make_global(rule, [each(*given) for each in lists], node.place)
+
+    def _lists(self, node: Node, position: int, offsets: Ints, at: Ints, signs: Floats) -> Builder:
+        """The items that these instances of an aggregate read in one of its operands."""
+        items, cuts = segments.select(offsets, at)
+        below = signs[segments.owners(cuts)] * polarity(node, position, bounds)
+        return self.rewrite(node.operands[position], items, below)
 
     def _multiples(self, own: list[Terms], signs: Floats) -> tuple[Ints, Floats, Ints]:
         """The terms that each block has in each sum, as a multiple of the block's total.

@@ -224,12 +224,12 @@ class Context:
         point = {}
         for path, given in values.items():
             field = self._field(path)
-            if field.encode is None:
+            if field.encode is None or field.decision is None:
                 raise Refusal(f"this heuristic needs `{path}` to be a var", field.member.place)
             array = np.atleast_1d(np.asarray(given, dtype=np.float64))
             if array.shape[-1] != field.index.size:
                 raise Refusal(f"this heuristic needs the standard `{path}`", field.member.place)
-            point[path] = field.encode(field.member.type.unit.to_base(array))
+            point[field.decision.name] = field.encode(field.member.type.unit.to_base(array))
         return point
 
     def _field(self, path: str) -> Field:

@@ -113,11 +113,13 @@ def comparison(model: Deployment) -> Comparison:
 
 
 def _members(deployment: Deployment) -> dict[Key, Member]:
-    scopes: list[Deployment | Table] = [deployment, *deployment.tables.values()]
+    """By the paths that they have inside it, even if it is a member of another."""
+    scopes: dict[str, Deployment | Table] = {"": deployment}
+    scopes |= {f"{name}.": table for name, table in deployment.tables.items()}
     return {
-        (member.path, member.role == "constraint"): member
-        for scope in scopes
-        for member in (*scope.members.values(), *scope.constraints.values())
+        (prefix + name, member.role == "constraint"): member
+        for prefix, scope in scopes.items()
+        for name, member in (*scope.members.items(), *scope.constraints.items())
     }
 
 

@@ -36,6 +36,15 @@ _SHARE_FOR_SECOND_OPINION = 0.2
 def run_auto(search: Search) -> None:
     """The heuristics of the standard deployment first, and a solver unless they settle it."""
     run_automatic(search, run_best)
+    if search.problem.deployment.nested and not search.done:
+        from iotplan.runtime.strategy.nested_heuristics import with_nested_heuristics
+
+        with_nested_heuristics(search, run_best, _by_structure)
+    else:
+        _by_structure(search)
+
+
+def _by_structure(search: Search) -> None:
     if search.done:
         return
     if has_deferred(search.problem):

@@ -30,9 +30,9 @@ _NOT_LAYERS = ("layer_styles", "qgis_projects")
 def read_shapefile(file: DataFile) -> Grid:
     file.refuse_part()
     parts = {".shp": file.content, ".shx": _needed(file, ".shx"), ".dbf": _needed(file, ".dbf")}
-    layers.refuse_many_vertices(
-        file.name, (len(file.content) - 7 * len(parts[".shx"])) // _VERTEX_BYTES
-    )
+    # The kinds of shape from 11 on have heights or measures, which take as much room again.
+    size = _VERTEX_BYTES * (2 if file.head[32:33] > b"\x0a" else 1)
+    layers.refuse_many_vertices(file.name, (len(file.content) - 7 * len(parts[".shx"])) // size)
     _check_lengths(file.name, parts)
     code_page = file.beside(".cpg")
     if code_page or _is_utf8(parts[".dbf"]):

@@ -31,6 +31,21 @@ def test_every_format_keeps_its_shapes(tmp_path, ending):
     assert (plan["homes"], plan["met"]) == ([1, 0, 1, 0], [1, 0, 2, 1])
 
 
+def test_a_table_may_filter_its_own_rows_by_shape(tmp_path):
+    save(yards(), tmp_path, "geojson")
+    (tmp_path / "spots.csv").write_text("lon,lat\n8.025,47.01\n8.04,47.01\n")
+    text = """deployment d {
+      table areas from "yards.geojson"
+      table spots from "spots.csv" if any(inside(self, a) for a in areas)
+      table homes from "yards.geojson" if inside(spots[1], self) { param name: text }
+      deployment inner { table own from "yards.geojson" { let met = inside(spots[1], self) } }
+    }"""
+    plan = iotplan.loads(text, root=tmp_path).solve()
+    assert [row["id"] for row in plan["spots"]] == ["2"]
+    assert [row["name"] for row in plan["homes"]] == ["007"]
+    assert [row["met"] for row in plan["inner"]["own"]] == [False, True]
+
+
 def test_a_place_on_a_slanting_edge_is_inside():
     ring = [[8, 47], [8.3, 47.9], [8, 47.9], [8, 47]]
     spots = {"lon": [8.1, 8.1 + 1e-9], "lat": [47.3, 47.3]}

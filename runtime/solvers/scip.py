@@ -42,6 +42,7 @@ _PARAMETERS = {
     # Multiplied out, a sum of squares is no longer seen to be a distance.
     "expr/pow/expandmaxexponent": 1,
 }
+_MOST_OPTIONS_TO_PROBE = 1000
 _ZOOMS = (1.0, 1e-3, 1e-6)
 """SCIP runs again while its answer is in doubt, scaled for ever smaller regions around it."""
 # These are in the scaled program.
@@ -189,6 +190,10 @@ def _load(form: Scaled) -> tuple[Any, list[Any], Ints]:
 
 def _configure(scip: Any, task: Task) -> None:
     scip.setParams(_PARAMETERS)
+    choices = task.program.columns.choice
+    if np.bincount(choices[choices >= 0]).max(initial=0) > _MOST_OPTIONS_TO_PROBE:
+        # Trying one option of a table rules out all others, so probing takes quadratic time.
+        scip.setParam("propagating/probing/maxprerounds", 0)
     scip.setParam("limits/gap", task.gap)
     scip.setParam("limits/absgap", _RESOLUTION / 4)
     scip.setParam("randomization/randomseedshift", task.search.settings.seed % 2**31)

@@ -13,12 +13,15 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 from fuzz.extremes import KINDS
 
 import iotplan
+from iotplan.runtime.jobs.job import make_settings
+from iotplan.runtime.solvers import SOLVERS
+from iotplan.runtime.strategy.dispatch import refusal
+from iotplan.runtime.strategy.solve import solve
 
 PROVERS = ["auto", "highs", "scip", "z3", "cpsat", "dp"]
 SEARCHERS = {"ga": 0.1, "pso": 0.1, "abc": 0.1, "ipopt": 3}
 """With their time limits. They prove nothing and so use up their time, or start a process."""
 SEARCH_EVERY = 53
-SECONDS = 1.5
 
 
 def generate(seed):
@@ -29,15 +32,10 @@ def generate(seed):
 
 
 def answer(model, solvers):
-    loaded = iotplan.loads(model.text)
-    for solver in solvers:
-        try:
-            seconds = SEARCHERS.get(solver, SECONDS)
-            return solver, loaded.solve(solver=solver, threads=1, time_limit=seconds)
-        except iotplan.Error as error:
-            if "cannot take this" not in str(error):
-                raise
-    raise AssertionError("no solver takes it")
+    problem = iotplan.loads(model.text).ground()._problem
+    solver = next(s for s in solvers if s == "auto" or not refusal(SOLVERS[s], problem))
+    settings = make_settings(SEARCHERS.get(solver, model.seconds), threads=1)
+    return solver, solve(problem, solver, settings)
 
 
 def judge(model, plan):

@@ -96,6 +96,9 @@ class Model:
     origin: float = 0.0
     """What the objective's relative error is measured from."""
 
+    seconds: float = 10.0
+    """A short limit marks a model that some solvers are expected to leave open."""
+
     @property
     def text(self):
         return "deployment d {\n" + "".join(f"  {line}\n" for line in self.lines) + "}\n"

@@ -1,5 +1,6 @@
 """Random models whose numbers are awkward: far origins, tiny and huge sizes, and penalties."""
 
+import operator
 from fractions import Fraction
 from itertools import combinations, pairwise
 from math import floor, gcd
@@ -114,6 +115,56 @@ def _time_objective(draw, model, events, at, length, unit):
             model.grain = float(abs(zero.weights[""])) * 4e-11
 
 
+def with_recurrences(draw):
+    """Jobs in turn, each fast or cheap. When one ends is a recurrence from a far origin."""
+    model, count = Model(), draw.randint(2, 4)
+    origin, unit, ticks = draw.choice(ORIGINS)
+    tick = Fraction(draw.choice(ticks))
+    one, start = spelt(tick, unit), spelt(origin, unit)
+    released = [origin + tick * draw.randint(0, 2 * n) for n in range(count)]
+    due = [origin + tick * draw.randint(n + 1, 3 * n + 4) for n in range(count)]
+    prices = [draw.randint(1, 9) for _ in due]
+    for name, values in (("released", released), ("due", due)):
+        model.lines.append(f"let {name} = [{', '.join(spelt(v, unit) for v in values)}]")
+    model.lines += [
+        f"table jobs for k in 1..{count} {{",
+        "  var slots: int in 1..3",
+        f"  let end: {unit or 'real'} = max(previous(end, {start}), released[k]) + slots * {one}",
+        "}",
+    ]
+    model.finite = {f"slots{n}": [1, 2, 3] for n in range(count)}
+
+    def ends(values):
+        found = [origin]
+        for n in range(count):
+            found.append(max(found[-1], released[n]) + values[f"slots{n}"] * tick)
+        return found[1:]
+
+    sign, holds = draw.choice([("<=", operator.le), ("<", operator.lt)])
+    late = model.derive(
+        f"count(not j.end {sign} due[j.k] for j in jobs)",
+        lambda v: sum(not holds(*pair) for pair in zip(ends(v), due, strict=True)),
+    )
+    cost = model.derive(
+        f"sum({prices}[j.k] * (4 - j.slots) for j in jobs)",
+        lambda v: sum(price * (4 - v[f"slots{n}"]) for n, price in enumerate(prices)),
+    )
+    on_time = Truth(f"all(j.end {sign} due[j.k] for j in jobs)", [[late]])
+    match draw.randrange(3):
+        case 0:
+            model.require(on_time)
+            model.minimize(cost.text, [cost])
+        case 1:
+            goal = cost * Fraction(1, 100) + late * power(draw, -2, 12)
+            model.minimize(goal.text, [goal])
+        case _:
+            model.require(cost <= number(2 * sum(prices)))
+            last = model.derive("sum(j.end for j in jobs)", lambda v: sum(ends(v)))
+            model.minimize(last.text, [last])
+            model.origin, model.grain = float(count * origin), float(abs(origin)) * 4e-14
+    return model
+
+
 def power(draw, least=-15, most=12):
     return Fraction(10) ** draw.randint(least, most)
 
@@ -197,6 +248,9 @@ def with_penalties(draw):
         supply = total([x * draw.randint(1, 3) for x in draw.sample(xs, 2)])
         model.require(supply + bought + short >= number(Fraction(draw.randint(10, 70), 10)))
         costs += [bought * (draw.randint(1, 9) * unit), short * penalty]
+        if draw.random() < 0.3:
+            least = number(draw.randint(1, 2))
+            model.require(Truth(f"bought^2 >= {least.text}^2", (bought >= least).alternatives))
     draw.shuffle(costs)
     if draw.random() < 0.3:
         model.maximize(number(0) - total(costs))
@@ -208,8 +262,9 @@ def with_penalties(draw):
 def with_whole_numbers(draw):
     """Large whole numbers that differ by one: equations, knapsacks and calendar arithmetic."""
     model = Model()
-    match draw.randrange(3):
+    match draw.randrange(7):
         case 0:
+            model.seconds = 0.7
             p, q = (draw.randint(10**3, 10 ** draw.randint(4, 6)) for _ in range(2))
             rest, most = draw.randint(1, 5), draw.choice([q // 2, q, 10 * q])
             # Only the values of `a` that leave a whole `b` are tried.
@@ -223,7 +278,7 @@ def with_whole_numbers(draw):
             model.truths.append((b >= number(0)) & (b <= number(10 * p)))
             model.require((a * p - b * q).equals(number(rest)))
             model.minimize("a", [a])
-        case 1:
+        case 1 | 2 | 3 | 4:
             base = 10 ** draw.randint(6, 12)
             xs = [model.decide(f"x{n}", "bool", [0, 1]) for n in range(6)]
             sizes = [draw.randint(1, 3) * base + draw.randint(-3, 3) for _ in xs]
@@ -245,10 +300,6 @@ def with_whole_numbers(draw):
 
 
 KINDS = [
-    with_offsets,
-    with_magnitudes,
-    with_penalties,
-    with_offsets,
-    with_losses,
-    with_whole_numbers,
+    *(with_offsets, with_magnitudes, with_penalties, with_recurrences),
+    *(with_offsets, with_losses, with_whole_numbers),
 ]

@@ -74,7 +74,7 @@ class _Schedule:
             return
         if search.best is None:
             self._from_nothing()
-        elif not structure:
+        elif not (structure and structure.rivals_solvers):
             self._run_solvers(self._narrowed())
         elif search.settings.threads > 1:
             alongside(

@@ -20,7 +20,7 @@ _MOST_ITEMS_TO_SEARCH = 5000
 # With fewer, CP-SAT has a plan as soon, and a better one.
 _FEWEST_INTERVALS = 400
 # Where costs are linear, a solver soon does better, and the search need only give it a start.
-_PATIENCE_FOR_LINEAR_COSTS = 0.02
+_PATIENCE_FOR_A_START = 0.02
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,8 @@ class Structure:
     """On the objective, with the sign that makes it one to minimize."""
     narrowed: Callable[[float], Reformulation | None] = lambda value: None
     """A smaller problem with the same optimum, given the objective of a plan, with that sign."""
+    rivals_solvers: bool = True
+    """Whether a long search is worth a core, or a restart of the solvers."""
 
 
 def find_structure(problem: Problem) -> Structure | None:
@@ -53,12 +55,13 @@ def _assignment(problem: Problem) -> Structure | None:
         return None
     items, rules, symmetry = assignment.items, assignment.rules, Symmetry(assignment)
     linear = assignment.has_costs and not (len(assignment.pair_costs) or len(rules.conflicts))
+    rivals = assignment.complete and not linear
 
     def improve(search: Search, patience: float, solve: Solve) -> None:
         from iotplan.runtime.solvers.assignment import search_assignment
 
         if items.count <= _MOST_ITEMS_TO_SEARCH:
-            patience *= _PATIENCE_FOR_LINEAR_COSTS if linear or not assignment.complete else 1
+            patience *= 1 if rivals else _PATIENCE_FOR_A_START
             search_assignment(assignment, symmetry, search, patience)
 
     def narrowed(value: float) -> Reformulation | None:
@@ -66,7 +69,7 @@ def _assignment(problem: Problem) -> Structure | None:
 
     description = f"an assignment of {items.count:,} items to {items.width:,} slots"
     bound = objective_bound(assignment, symmetry.clique)
-    return Structure(description, improve, bound, narrowed)
+    return Structure(description, improve, bound, narrowed, rivals)
 
 
 def _routing(problem: Problem) -> Structure | None:

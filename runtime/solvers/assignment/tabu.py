@@ -8,6 +8,8 @@ method), and while all hold the weights fall, so the search keeps near the edge 
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 from numpy.random import Generator
 
@@ -16,6 +18,7 @@ from iotplan.runtime.solvers.assignment.state import State
 
 _MOVES_IN_A_STEP = 3000
 _ROUNDING = 1e-11
+_NOT_FULL = 0.1
 _STEPS_BEFORE_A_KICK = {True: 4, False: 30}
 """For each item, by whether slots are exclusive. Swaps alone fall into cycles sooner."""
 
@@ -38,7 +41,7 @@ class Tabu:
         sizes = np.abs(rules.excess.sizes)
         typical = sizes.sum(axis=(1, 2)) / np.maximum((sizes > 0).sum(axis=(1, 2)), 1)
         self._unit = 1 / np.where(typical > 0, typical, 1.0)[:, np.newaxis]
-        self._weights = self._unit * np.ones(width)
+        self._weights = np.ones((len(sizes), width))
         self._strictness = self._scale or 1.0
         """What a rule of weight 1 counts for, beside the costs."""
         self._offenders = self._find_offenders()
@@ -104,34 +107,44 @@ class Tabu:
         either = np.logical_and if state.rules.exclusive else np.logical_or
         return np.hstack([moves, swaps]), np.hstack([barred, either(barred[:, slots], back)])
 
+    def _strain(self, excess: Floats, unit: Floats) -> Floats:
+        """What a load counts for, given its excess over the capacity.
+
+        The root gathers the overflow in few slots. The reward for a slot that is exactly full
+        leaves the spare room together, which tight packings need.
+        """
+        share = excess * unit
+        strain = np.sqrt(np.maximum(share, 0))
+        return strain if self._has_costs else strain + _NOT_FULL * (np.abs(share) > 1e-7)
+
     def _overflow_of_moves(self, items: Ints) -> Floats:
         state, here = self.state, self.state.slots[items]
-        sizes, over = state.rules.excess.sizes, np.maximum(state.excess, 0)
-        arriving = (
-            np.maximum(state.excess[:, np.newaxis] + sizes[:, items], 0) - over[:, np.newaxis]
-        )
-        leaving = np.maximum(state.excess[:, here] - sizes[:, items, here], 0) - over[:, here]
-        relief = (self._weights[:, here] * leaving).sum(axis=0)[:, np.newaxis]
-        return np.asarray((self._weights[:, np.newaxis] * arriving).sum(axis=0) + relief)
+        change = np.zeros((len(items), len(state.counts)))
+        for sizes, excess, weights, unit in self._resources():
+            now = self._strain(excess, unit)
+            change += weights * (self._strain(excess + sizes[items], unit) - now)
+            leaving = self._strain(excess[here] - sizes[items, here], unit) - now[here]
+            change += (weights[here] * leaving)[:, np.newaxis]
+        return change
 
     def _overflow_of_swaps(self, items: Ints) -> Floats:
         state, slots = self.state, self.state.slots
         change = np.zeros((len(items), len(slots)))
         idle = not self._has_costs and not len(state.conflicts.pairs)
-        layers = zip(state.rules.excess.sizes, state.excess, self._weights, strict=True)
-        for sizes, excess, weights in layers:
-            own, over, weight = (
-                sizes[self._everyone, slots],
-                np.maximum(excess, 0)[slots],
-                weights[slots],
-            )
-            without, arriving = excess[slots] - own, sizes[items][:, slots]
-            change += weight * (np.maximum(without + arriving, 0) - over)
-            returning = np.maximum(without[items] + sizes[:, slots[items]], 0) - over[items]
+        for sizes, excess, weights, unit in self._resources():
+            own, arriving = sizes[self._everyone, slots], sizes[items][:, slots]
+            now, weight = self._strain(excess, unit)[slots], weights[slots]
+            without = excess[slots] - own
+            change += weight * (self._strain(without + arriving, unit) - now)
+            returning = self._strain(without[items] + sizes[:, slots[items]], unit) - now[items]
             change += (weight[items] * returning).T
             idle = idle & (arriving == own)
         # A swap of two equal items changes nothing, and would always be there to waste a step on.
         return np.where(idle, np.inf, change)
+
+    def _resources(self) -> Iterator[tuple[Floats, Floats, Floats, Floats]]:
+        sizes, excess = self.state.rules.excess.sizes, self.state.excess
+        return zip(sizes, excess, self._weights, self._unit, strict=True)
 
     def _apply(self, item: int, option: int) -> None:
         slots, width = self.state.slots, len(self.state.counts)
@@ -177,7 +190,7 @@ class Tabu:
             if self.value < self._record:
                 self._record, self._record_at = self.value, self._steps
         elif stuck:
-            self._weights += 0.1 * self._unit * (state.excess * self._unit > _ROUNDING)
+            self._weights += 0.1 * (state.excess * self._unit > _ROUNDING)
             if len(state.conflicts.pairs):
                 broken = state.conflicts.broken(self._offenders, state.slots)
                 state.conflicts.add_weight(broken, 0.125, state.slots)

@@ -43,3 +43,16 @@ def test_the_running_value_is_that_of_the_plan(spelling):
 @pytest.mark.parametrize(("spelling", "is_one"), [("a tour", 1), ("a path", 1), ("a layout", 0)])
 def test_only_costs_between_neighbours_make_a_sequence(spelling, is_one):
     assert (as_sequence(read_assignment(problem_of(text_of(spelling, 0)))) is not None) == is_one
+
+
+def test_bins_that_must_all_be_exactly_full_are_filled():
+    rng = np.random.default_rng(0)
+    large = rng.integers(380, 491, 12)
+    small = rng.integers(250, (1000 - large) // 2 + 1)
+    sizes = rng.permutation([*large, *small, *(1000 - large - small)]).tolist()
+    body = SPELLINGS["bins used by any"].format(n=36, w=20, sizes=sizes, room=1000)
+    problem = problem_of(f"deployment d {{ {body} }}")
+    assignment, search = read_assignment(problem), Search(problem, Settings(time.monotonic() + 60))
+    search.prove_bound(12)
+    search_assignment(assignment, Symmetry(assignment), search, 5)
+    assert search.value == 12

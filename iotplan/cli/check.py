@@ -14,7 +14,8 @@ from iotplan.runtime.core.check import contradictions
 from iotplan.runtime.core.result import Result
 from iotplan.runtime.output.plan_json import FORMAT, dumps, violations_json
 from iotplan.runtime.output.stored import StoredPlan, read_plan
-from iotplan.runtime.output.terminal import format_objective, format_table, format_violations
+from iotplan.runtime.output.terminal import format_objective, format_violations
+from iotplan.runtime.output.wording import format_table
 from iotplan.runtime.plugins import library
 from iotplan.runtime.solvers import SOLVERS
 from iotplan.runtime.strategy import dispatch

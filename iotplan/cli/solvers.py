@@ -8,7 +8,7 @@ from importlib import metadata
 
 from iotplan.cli import common
 from iotplan.runtime.output.plan_json import dumps
-from iotplan.runtime.output.terminal import format_table
+from iotplan.runtime.output.wording import format_table
 from iotplan.runtime.plugins import library
 from iotplan.runtime.solvers import SOLVERS
 from iotplan.runtime.solvers.installed import installed_solvers

@@ -50,9 +50,7 @@ def alternatives(job: Job, wanted: int, start: StoredPlan | None = None) -> Resu
     result = replace(result, point=ranking[0].point, ranking=ranking)
     result.seconds = {**best.seconds, "alternatives": time.monotonic() - began}
     if exhausted:
-        result.notes.append(
-            f"no other plan differs in its discrete decisions from these {len(plans)}"
-        )
+        result.notes.append("there is no further plan that differs in its discrete decisions")
     if not proven:
         result.status = "feasible"
         why = "the time ran out, so " if result.out_of_time else ""

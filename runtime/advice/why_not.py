@@ -51,7 +51,8 @@ def add_why_not(result: Result, demanding: Problem, job: Job) -> None:
         answer.conflict, answer.minimal, answer.proven = conflict.members, conflict.minimal, True
     elif other.point is not None:
         answer.other = other
-        answer.proven = not demanding.objectives or (result.is_best and other.is_best)
+        settled = result.is_best or result.status == "unbounded"
+        answer.proven = not demanding.objectives or (settled and other.is_best)
         if result.point is not None:
             _draw_near(answer, result, job)
 

@@ -14,6 +14,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from functools import cache
+from importlib.util import source_from_cache
 from pathlib import Path
 from typing import Any
 
@@ -82,5 +83,9 @@ def _listen() -> None:
             path, _, flags = arguments
             if not isinstance(path, int) and not flags & (os.O_WRONLY | os.O_CREAT):
                 note_input(path)
+                # An import that finds a compiled module never opens its source.
+                if isinstance(path, str) and path.endswith(".pyc"):
+                    with suppress(ValueError):
+                        note_input(source_from_cache(path))
 
     sys.addaudithook(on_event)

@@ -16,9 +16,7 @@ from iotplan.runtime.output.plan_json import conflict_of
 from iotplan.runtime.output.terminal_advice import what_if_blocks
 from iotplan.runtime.output.verdict import NOTHING_TO_SPARE, ROOM_TO_SPARE, gap_of, meaning
 from iotplan.runtime.output.what_if import objective_heading
-from iotplan.runtime.output.wording import format_cell as format_cell
-from iotplan.runtime.output.wording import format_table as format_table
-from iotplan.runtime.output.wording import printable
+from iotplan.runtime.output.wording import format_cell, format_table, printable
 
 _ROWS_SHOWN = 24
 _INSTANCES_SHOWN = 5

@@ -134,8 +134,11 @@ def _row(difference: Difference) -> str:
 
 def _price(result: Result, other: Result) -> str:
     """By the first objective that the condition changes."""
-    if result.point is None or not result.objectives:
+    if not result.objectives:
         return "there is a plan"
+    if result.point is None:
+        first = other.objectives[0]
+        return f"{objective_name(first, 0)} would be {_amount(first.value, first.unit)}"
     for rank, (old, new) in enumerate(zip(result.objectives, other.objectives, strict=True)):
         values = [_amount("infinite" if o.value is None else o.value, o.unit) for o in (new, old)]
         if values[0] == values[1]:
@@ -153,6 +156,8 @@ def _certainty(result: Result, answer: WhyNot) -> str:
     why = "The time ran out, so it" if result.out_of_time else "It"
     if not answer.proven:
         return f"{why} is not proven that these two plans are the best."
+    if result.point is None:
+        return "This is proven."
     if not answer.nearest:
         return "That price is proven, but a plan as good with fewer changes may exist."
     return "This is proven, and no plan as good has fewer changes."

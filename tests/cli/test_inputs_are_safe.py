@@ -1,6 +1,8 @@
 """No output replaces an input, however the two are spelt."""
 
 import os
+import py_compile
+import sys
 from pathlib import Path
 
 import pytest
@@ -99,3 +101,29 @@ def test_the_inputs_of_one_solve_do_not_bind_the_next():
     model.solve().write("sub")
     model.solve(data={"items": "sub/items.csv"})
     assert model.solve().write("sub")
+
+
+@pytest.mark.parametrize("target", ["own.py", "helper.py"])
+def test_a_file_of_functions_and_what_it_imports(target, capsys, monkeypatch):
+    monkeypatch.setattr("sys.path", [*sys.path])
+    monkeypatch.delitem(sys.modules, "helper", raising=False)
+    Path("own.py").write_text("import helper")
+    Path("helper.py").write_text("")
+    py_compile.compile("helper.py")
+    assert run(["solve", "m.iot", "--functions", "own.py", "--report", target]) == 2
+    assert "would replace" in capsys.readouterr().err
+
+
+def test_a_workbook_a_pattern_and_a_raster(capsys):
+    assert run(["solve", "m.iot", "--out", "book.xlsx"]) == 0
+    Path("dem.asc").write_text("ncols 1\nnrows 1\nxllcorner 0\nyllcorner 0\ncellsize 9\n5\n")
+    Path("r.iot").write_text('deployment d { param ground: raster from "dem.asc" }')
+    Path("new.asc").write_text(Path("dem.asc").read_text())
+    for command in (
+        "solve m.iot --data items=book.xlsx#items --out book.xlsx",
+        "solve m.iot --data items=oth*.csv --report other.csv",
+        "solve r.iot --data ground=new.asc --report new.asc",
+        "solve r.iot --data ground=new.asc --report dem.asc",
+    ):
+        assert run(command.split()) == 2
+        assert "would replace" in capsys.readouterr().err

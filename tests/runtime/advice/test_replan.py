@@ -145,3 +145,21 @@ def test_nested_deployments_go_by_their_paths():
 def test_alternatives_do_not_differ_only_in_what_is_switched_off():
     plans = iotplan.loads(FUTURES).solve(alternatives=3, threads=1).alternatives
     assert [plan.objective for plan in plans] == [3, 3, 4]
+
+
+def test_why_not_on_a_model_that_only_the_condition_bounds():
+    plan = iotplan.loads("deployment d { var x: real\n maximize x }").explain(why_not="x <= 3")
+    assert "With `x <= 3`, x would be 3. This is proven." in str(plan)
+
+
+def test_running_out_of_time_is_said(model, plan, monkeypatch):
+    """No solver is run, so only a plan that is handed in is ever known."""
+    monkeypatch.setattr("iotplan.runtime.strategy.solve.strategy", lambda _: lambda search: None)
+    monkeypatch.setattr("iotplan.runtime.strategy.solve._LAST_MOMENT", float("inf"))
+    asked = model.explain(data=POLES, why_not='poles["c"].used', start=plan)
+    assert (asked.why_not["status"], asked.why_not["proven"]) == ("unknown", False)
+    assert "The time ran out before it was known whether there is a plan" in str(asked)
+    ranked = model.solve(data=POLES, alternatives=2, start=plan)
+    assert ranked.status == "feasible" and "the time ran out, so it is not" in ranked.notes[-1]
+    again = model.solve(data=POLES, from_=plan)
+    assert again.status == "feasible" and "the time ran out" in str(again)

@@ -63,9 +63,10 @@ class Job:
         return replace(self, settings=replace(self.settings, gap=gap))
 
     def note_inputs(self) -> None:
-        """Protect the files that are named for tables, even those that this job will not read."""
+        """Protect the files that the model and the data name, even if this job reads others."""
         tables = [each for each in self.deployment.order if isinstance(each, Table)]
         sources = [table.source for table in tables if isinstance(table.source, FileSource)]
+        sources += [raster.file for raster in self.deployment.members.values() if raster.file]
         named = [path for source in sources for path in source.paths]
         for path in (*named, *(path for rows in self.data.values() for path in paths_in(rows))):
             with suppress(Error):

@@ -87,6 +87,21 @@ def _routing(problem: Problem) -> Structure | None:
     return Structure(f"a matter of rounds among {len(routing.legs):,} stops", improve)
 
 
+def _successors(problem: Problem) -> Structure | None:
+    if not _has_global(problem, "tour"):
+        return None
+    from iotplan.compiler.assignment.successors import read_successors
+    from iotplan.runtime.solvers.routes import search_successors
+
+    if (successors := read_successors(problem)) is None:
+        return None
+
+    def improve(search: Search, patience: float, solve: Solve) -> None:
+        search_successors(successors, search, patience, partial(complete, search, solve=solve))
+
+    return Structure(f"a tour of {successors.items.count:,} stops", improve)
+
+
 def _connections(problem: Problem) -> Structure | None:
     if not _has_global(problem, "reaches", "hops", "disjoint_paths"):
         return None
@@ -131,6 +146,7 @@ def _has_global(problem: Problem, *names: str) -> bool:
 
 _FINDERS: list[Callable[[Problem], Structure | None]] = [
     _routing,
+    _successors,
     _connections,
     _schedule,
     _assignment,

@@ -8,6 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from iotplan.compiler.assignment.successors import Successors
 from iotplan.compiler.guidance.routing import Rounds, Routing
 from iotplan.compiler.ir.nodes import Point
 from iotplan.runtime.core.effort import Effort
@@ -43,6 +44,16 @@ def search_routes(
 
         with Effort(search, patience * _IDLE_ITERATIONS * stops) as effort:
             search_vehicles(routing, start, effort, seed, offer)
+
+
+def search_successors(
+    successors: Successors, search: Search, patience: float, complete: Callable[[Point], object]
+) -> None:
+    rng = np.random.default_rng([search.settings.seed % 2**64, patience > 1])
+    with Effort(search, patience * _IDLE_KICKS * len(successors.slots)) as effort:
+        for tour in improved_tours(successors.distances, None, effort, rng):
+            if point := successors.point(tour):
+                effort.gained(partial(complete, point))
 
 
 def _is_plain_tour(routing: Routing) -> bool:

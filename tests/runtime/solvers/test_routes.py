@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from assignment_models import problem_of
 
+from iotplan.compiler.reformulate.chain import recognise, reformulated
 from iotplan.runtime.core.search import Search, Settings
 from iotplan.runtime.strategy.auto import run_solvers
 from iotplan.runtime.strategy.structures import find_structure
@@ -73,6 +74,7 @@ def found(of_stop, body):
       }}
       {body}
     }}""")
+    problem = reformulated(problem, [recognise]).problem
     search = Search(problem, Settings(time.monotonic() + 60, threads=1))
     find_structure(problem).improve(search, 5, run_solvers)
     return search.value
@@ -143,3 +145,24 @@ def test_prizes_within_a_budget(visited, price):
         if length([stops]) <= 110
     )
     assert found(visited, body) == best
+
+
+@pytest.mark.parametrize(
+    ("of_stop", "body"),
+    [
+        (
+            """var rank: int in 1..7
+            constraint enter: count(l.on for l in legs to self) == 1
+            constraint leave: count(l.on for l in legs from self) == 1""",
+            ONWARD + "l.b.rank == l.a.rank + 1\n" + SHORT,
+        ),
+        (
+            """var rank: int in 1..7  var next: stops
+            constraint onward: next.index > 1 implies next.rank == rank + 1""",
+            """constraint once: all_different(s.next for s in stops)
+            minimize sum(abs(s.east - s.next.east) + abs(s.north - s.next.north) for s in stops)""",
+        ),
+    ],
+)
+def test_a_tour_that_is_recognised_from_ranks(of_stop, body):
+    assert found(of_stop, body) == shortest(lambda rounds: len(rounds) == 1)

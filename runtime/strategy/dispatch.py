@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -16,6 +18,7 @@ from iotplan.compiler.reformulate.chain import (
     first_taken,
     reformulated,
 )
+from iotplan.compiler.reformulate.reciprocal import Reciprocal, reciprocal
 from iotplan.dsl.errors import Refusal
 from iotplan.runtime.core.search import Search, settle_without_solver
 from iotplan.runtime.solvers import SOLVERS, Solver
@@ -29,11 +32,17 @@ class Prepared:
     program: Any
     way: Reformulation
     """From the problem that was asked about to the one that the program is of."""
+    turned: Reciprocal | None = None
+    """If the program's objective is the reciprocal of the one that was asked about."""
 
 
 def prepare(solver: Solver, problem: Problem) -> Prepared:
     if not solver.lowers:
         return Prepared(solver, problem, Reformulation.identity(problem))
+    if solver.eliminates == "at once" and (turned := problem.derive(reciprocal)):
+        with suppress(Refusal):
+            program = turned.problem.derive(solver.engine.prepare)
+            return Prepared(solver, program, Reformulation.identity(turned.problem), turned)
     way, program = first_taken(
         problem, _chains(solver, problem), lambda form: form.derive(solver.engine.prepare)
     )
@@ -72,11 +81,37 @@ def run_prepared(prepared: Prepared, search: Search) -> None:
 
 
 def _run(prepared: Prepared, search: Search) -> None:
-    if prepared.way.problem is not search.problem:
+    if prepared.turned:
+        search = _turned_over(search, prepared.turned)
+    elif prepared.way.problem is not search.problem:
         start = prepared.way.start(search.best or search.hint)
         search = search.through(prepared.way)
         search.hint = start
     prepared.solver.engine.run(prepared.program, search)
+
+
+def _turned_over(search: Search, turned: Reciprocal) -> Search:
+    """A search for the reciprocal of the objective. Each learns of the other's plans."""
+    inner = search.through(Reformulation.identity(turned.problem), exact=False)
+    inner.hint = search.hint
+
+    def pass_on_proofs(_: Search) -> None:
+        if inner.status == "infeasible":
+            search.prove_infeasible()
+        else:
+            search.prove_bound(turned.original(inner.bound) if inner.bound > 0 else search.bound)
+
+    def take_plan(_: Search) -> None:
+        best, value = search.best, search.value
+        if best and not inner.done:
+            own = turned.original(inner.value) if inner.best else search.sign * math.inf
+            if search.sign * (own - value) > search.rounding + 1e-12 * value:
+                inner.offer(best)
+
+    inner.listeners.append(pass_on_proofs)
+    search.listeners.append(take_plan)
+    take_plan(search)
+    return inner
 
 
 def run_solver(solver: Solver, search: Search) -> None:

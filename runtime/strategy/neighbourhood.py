@@ -16,6 +16,7 @@ import numpy as np
 
 from iotplan.compiler.ir.nodes import Floats, Mask
 from iotplan.compiler.linear.pipeline import linearize
+from iotplan.compiler.reformulate.reciprocal import reciprocal
 from iotplan.runtime.core.restriction import open_part, restricted
 from iotplan.runtime.core.search import Search
 from iotplan.runtime.strategy.regions import Regions
@@ -52,7 +53,9 @@ def improve(search: Search, solve: Solve) -> None:
 class _Improvement:
     def __init__(self, search: Search, solve: Solve) -> None:
         self._search, self._solve = search, solve
-        self._program = search.problem.derive(linearize)
+        turned = search.problem.derive(reciprocal)
+        self._problem = turned.problem if turned else search.problem
+        self._program = self._problem.derive(linearize)
         self._regions = Regions(self._program)
         self._rest = self._regions.values(search.problem.origin())
         self._random = np.random.default_rng(search.settings.seed)
@@ -64,7 +67,9 @@ class _Improvement:
         if not self._regions.size:
             return
         kinds = [_Kind(self._nearby), _Kind(self._exchange)]
-        if (optimum := relaxed_optimum(self._program, search)) is not None:
+        # A bound on a reciprocal is none on the objective itself.
+        bounded = search if self._problem is search.problem else search.aside(self._problem)
+        if (optimum := relaxed_optimum(self._program, bounded)) is not None:
             guide = optimum[self._regions.columns]
             self._guide = np.where(
                 np.abs(guide - np.rint(guide)) < _FRACTION, np.rint(guide), guide

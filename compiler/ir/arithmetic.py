@@ -26,6 +26,7 @@ ROUNDING = 2.0**-48
 CURVE_TOLERANCE = 1e-8
 EXACT_FLOATS = 2.0**53
 """Up to here, a float holds every whole number."""
+LARGE_COUNT = 0.01 / ROUNDING
 
 # These are no part of the language. They are margins for code that must err on one side.
 NOISE = 2e-13
@@ -140,7 +141,12 @@ def _forgiving(op: str, operands: Sequence[Numbers], share: float) -> Floats:
     holds = a == b if op == "eq" else a <= b
     if share:
         excess = np.abs(a - b) if op == "eq" else a - b
-        holds = holds | (excess <= allowance(share, *operands))
+        slack = allowance(share, *operands)
+        if slack.max(initial=0) >= 1:
+            # Counts so large that rounding could forgive a whole one are exact, even as reals.
+            large = (np.abs(a) > LARGE_COUNT) & (np.abs(a) <= EXACT_FLOATS)
+            slack = np.where(large & (a == np.rint(a)) & (b == np.rint(b)), 0.0, slack)
+        holds = holds | (excess <= slack)
     return np.asarray(holds, dtype=np.float64)
 
 

@@ -27,7 +27,6 @@ from iotplan.dsl.errors import Place
 _CANCELLING = frozenset({"add", "sub", "mod"})
 # Counts of nanoseconds or bytes get so large that rounding would forgive a whole one.
 _OF_COUNTS = _CANCELLING | {"div", "floor", "le", "eq"}
-_LARGE = 0.01 / arithmetic.ROUNDING
 
 
 def constant(values: Any, kind: Kind, place: Place) -> Const:
@@ -175,7 +174,7 @@ def _is_alike(node: Const) -> bool:
 
 def _are_large(operands: Sequence[Numbers]) -> bool:
     ends = (end for own in operands for end in (own[0].max(initial=0), -own[0].min(initial=0)))
-    return any(_LARGE < end < np.inf for end in ends)
+    return any(arithmetic.LARGE_COUNT < end < np.inf for end in ends)
 
 
 def _exact_if_whole(operand: Numbers) -> Numbers:

@@ -35,7 +35,7 @@ def centred(program: Program, at: Floats | None = None, pinned: Mask | None = No
         at = np.where(lower <= upper, np.clip(0.0, lower, upper), 0.0)
         apart = ~columns.whole & (np.abs(at) > _WIDTHS * (upper - lower)) & (lower < upper)
     else:
-        apart = np.zeros(len(columns), dtype=np.bool_)
+        apart = (columns.shift != 0) & (at != 0)
     far = movable & np.isfinite(at) & (apart | (np.abs(at * units) > FAR))
     if not far.any():
         return program

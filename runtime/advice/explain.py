@@ -12,11 +12,11 @@ from iotplan.compiler.ir.problem import Problem
 from iotplan.dsl.load import WHY_NOT
 from iotplan.runtime.advice.binding import binding
 from iotplan.runtime.advice.conflict import Conflict
-from iotplan.runtime.advice.oracle import INTERRUPTED, after, ask, differs, until_interrupted
+from iotplan.runtime.advice.oracle import INTERRUPTED, after, ask, until_interrupted
 from iotplan.runtime.advice.why_not import add_why_not, without_condition
 from iotplan.runtime.advice.worth import add_worth, asked_params
 from iotplan.runtime.core.check import check
-from iotplan.runtime.core.result import Result
+from iotplan.runtime.core.result import NEGLIGIBLE_GAP, Result
 from iotplan.runtime.jobs.job import Job
 from iotplan.runtime.output.stored import StoredPlan
 from iotplan.runtime.output.wording import in_words
@@ -104,7 +104,8 @@ def _price_constraints(result: Result, job: Job) -> None:
             result.without[constraint.name] = -objective.sign * np.inf
         elif search.best is not None and objective.sign * (bound - search.value) > 0:
             verdict = check(problem, search.best)
-            if not verdict.violations or not differs(bound, search.value):
+            doubt = 2 * NEGLIGIBLE_GAP * search.size(bound) + search.rounding
+            if not verdict.violations or abs(bound - search.value) <= doubt:
                 continue
             result.without[constraint.name] = float(objective.type.unit.from_base(search.value))
             if all(tight.constraint is not constraint for tight in result.binding):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -13,7 +12,7 @@ from iotplan.compiler.analysis.reach import reached
 from iotplan.compiler.ir.nodes import Point
 from iotplan.compiler.ir.problem import Problem
 from iotplan.compiler.ir.rewrite import fix
-from iotplan.runtime.core.result import NEGLIGIBLE_GAP, Result
+from iotplan.runtime.core.result import Result
 from iotplan.runtime.core.search import Search
 from iotplan.runtime.core.supervise import supervise
 from iotplan.runtime.jobs.job import Job
@@ -45,11 +44,6 @@ def has_plan(job: Job, problem: Problem, seconds: float, run: Solve = run_best) 
 def after(job: Job, result: Result) -> Job:
     """The job for what follows a solve. After Ctrl-C it has only a moment, to tidy up."""
     return job.within(_SECONDS_AFTER_INTERRUPT) if INTERRUPTED in result.notes else job
-
-
-def differs(a: float, b: float) -> bool:
-    """Whether two values of an objective are further apart than the proof of an optimum reaches."""
-    return not math.isclose(a, b, rel_tol=2 * NEGLIGIBLE_GAP, abs_tol=1e-300)
 
 
 def only_what_matters(problem: Problem) -> Problem:

@@ -46,7 +46,7 @@ class Verdict:
     violations: list[Violation]
     objectives: list[float]
     magnitudes: list[float]
-    """What the rounding of each objective is a share of."""
+    """What the rounding of each objective is a share of. A whole one has none."""
 
 
 def check(problem: Problem, point: Point, leeway: Leeway | None = None) -> Verdict:
@@ -71,7 +71,10 @@ def check(problem: Problem, point: Point, leeway: Leeway | None = None) -> Verdi
     return Verdict(
         violations,
         [float(numbers[0][0, 0]) for numbers in objectives],
-        [float(arithmetic.magnitude(numbers)[0, 0]) for numbers in objectives],
+        [
+            0.0 if objective.node.whole else float(arithmetic.magnitude(numbers)[0, 0])
+            for objective, numbers in zip(problem.objectives, objectives, strict=True)
+        ],
     )
 
 

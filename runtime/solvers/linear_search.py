@@ -123,7 +123,8 @@ class _Refinement:
                     bound, resolution = anchored(search, part, values, bound, resolution)
                 if not is_sharp(search, part, bound, resolution):
                     reached = solved and self._best - bound <= resolution
-                    if reached and resolution > blur(search):
+                    hopeful = solved and self._may_narrow(resolution)
+                    if (reached or hopeful) and resolution > blur(search):
                         self._sharpen(max(floor, bound - resolution), part, values, resolution)
                         return
                     bound -= 0.0 if reached else resolution
@@ -139,6 +140,9 @@ class _Refinement:
         else:
             self._closed = min(self._closed, floor)
 
+    def _may_narrow(self, resolution: float) -> bool:
+        return resolution < self._coarsest / 16 and math.isfinite(self._best)
+
     def _sharpen(
         self, floor: float, part: Program, values: Floats | None, resolution: float
     ) -> None:
@@ -148,13 +152,15 @@ class _Refinement:
         Once that stops helping, it goes to a solver that is exact.
         """
         self._divided = True
-        if resolution < self._coarsest / 16:
+        if self._may_narrow(resolution):
             self._coarsest = resolution
             if narrower := cuts.within_reach(part, self._best + 2 * noise(part, values)):
                 self._waiting.append((max(floor, least(self._search, narrower)), narrower))
         elif self._exact:
             self._solve, self._exact = self._exact, None
             self._waiting.append((floor, part))
+        elif part.finite and values is not None:
+            self._refine(floor, part, values)
         else:
             self._closed = min(self._closed, floor)
 

@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from iotplan.compiler.analysis.common_steps import common_steps
-from iotplan.compiler.ir.arithmetic import CONTINUOUS_TOLERANCE, ROUNDING, TOLERANCE
+from iotplan.compiler.ir.arithmetic import CONTINUOUS_TOLERANCE, EXACT_FLOATS, ROUNDING, TOLERANCE
 from iotplan.compiler.ir.nodes import Floats
 from iotplan.compiler.linear.program import Program
 from iotplan.runtime.core.check import check, usual_leeway
@@ -24,7 +24,12 @@ def noise(program: Program, values: Floats | None = None) -> float:
         return 0.0
     form = program.objectives[0]
     terms = 0.0 if values is None else np.abs(form.weights * values[form.columns]).sum()
-    return 4 * ROUNDING * float(terms + form.magnitude[0])
+    return 4 * _rounding(program, float(terms + form.magnitude[0]))
+
+
+def _rounding(program: Program, magnitude: float) -> float:
+    exact = program.problem.objectives[0].node.whole and magnitude <= EXACT_FLOATS
+    return 0.0 if exact else ROUNDING * magnitude
 
 
 def is_sharp(search: Search, program: Program, bound: float, resolution: float) -> bool:
@@ -33,8 +38,7 @@ def is_sharp(search: Search, program: Program, bound: float, resolution: float) 
     if not math.isfinite(bound) or resolution <= share * search.size(search.sign * bound):
         return True
     # Beside a huge weight, small ones may have been rounded away, and so have no say in a step.
-    exact = search.problem.objectives[0].node.whole or noise(program) < TOLERANCE
-    whole = exact and program.columns.whole[goal.columns].all()
+    whole = noise(program) < TOLERANCE and program.columns.whole[goal.columns].all()
     return bool(whole and 4 * resolution < common_steps(goal.weights, goal.offsets)[0])
 
 
@@ -49,7 +53,7 @@ def least(search: Search, program: Program) -> float:
         return -math.inf
     goal, columns = program.objectives[0], program.columns
     terms = goal.least_terms(columns.lower, columns.upper)
-    rounding = ROUNDING * float(np.abs(terms).sum() + goal.magnitude[0])
+    rounding = _rounding(program, float(np.abs(terms).sum() + goal.magnitude[0]))
     return sound(search, program, float(terms.sum() + goal.constant[0]), rounding)
 
 

@@ -16,6 +16,7 @@ import numpy as np
 
 from iotplan.compiler.ir.nodes import Floats, Ints
 from iotplan.compiler.ir.problem import Problem
+from iotplan.compiler.linear import cuts
 from iotplan.compiler.nonlinear.lowering import linear_or_smooth
 from iotplan.compiler.nonlinear.poles import fenced
 from iotplan.compiler.nonlinear.program import Smooth
@@ -100,13 +101,22 @@ def _solve(smooth: Smooth, task: Task) -> Outcome:
         if again.outcome.status != "solved":
             break
         last = again
-    if last.small and np.isinf(task.program.columns.reach).any():
+    if last.small and _may_run_off(task):
         # The objective may be fading towards a limit that no plan attains.
         bound = last.outcome.bound - last.outcome.resolution
         return Outcome("stopped", last.outcome.values, bound)
     if last is first and last.small:
         return replace(outcome, bound=outcome.bound - outcome.resolution, resolution=0.0)
     return last.outcome
+
+
+def _may_run_off(task: Task) -> bool:
+    """Whether some decision has no bound, even among the plans that are as good as the best."""
+    program, best = task.program, task.search.sign * task.search.value
+    if math.isfinite(best):
+        program = cuts.within_reach(program, best) or program
+    endless = np.isinf(program.columns.reach)
+    return any(endless[group.span].any() for group in program.columns.groups if group.decision)
 
 
 def _attempt_around(smooth: Smooth, values: Floats, zoom: float, task: Task) -> _Attempt:

@@ -278,7 +278,9 @@ def with_whole_numbers(draw):
             model.truths.append((b >= number(0)) & (b <= number(10 * p)))
             model.require((a * p - b * q).equals(number(rest)))
             model.minimize("a", [a])
-        case 1 | 2 | 3 | 4:
+        case 4:
+            _in_microseconds(draw, model)
+        case 1 | 2 | 3:
             base = 10 ** draw.randint(6, 12)
             xs = [model.decide(f"x{n}", "bool", [0, 1]) for n in range(6)]
             sizes = [draw.randint(1, 3) * base + draw.randint(-3, 3) for _ in xs]
@@ -297,6 +299,21 @@ def with_whole_numbers(draw):
             model.minimize("t", [t])
             model.origin = float(low)
     return model
+
+
+def _in_microseconds(draw, model):
+    """Whole Unix times so large that a float has no digit to spare."""
+    low = 1_700_000_000_000_000 + draw.randint(0, 999)
+    values = range(low, low + 6)
+    domains = [f"int in {low}..{low + 5}", f"int in {list(values)}"]
+    a, b = (model.decide(name, draw.choice(domains), values) for name in "ab")
+    ahead, behind = (number(draw.randint(1, 3)) for _ in range(2))
+    model.require((a + ahead <= b) | (b + behind <= a))
+    model.require(draw.choice([a, b]) >= number(low + draw.randint(0, 4)))
+    late = [a + number(1), b]
+    text, pieces = draw.choice([("a + b", [a + b]), ("max(a + 1, b)", late), ("a - b", [a - b])])
+    model.minimize(text, pieces)
+    model.origin = float(low * sum(weight for name, weight in pieces[0].weights.items() if name))
 
 
 KINDS = [

@@ -36,7 +36,7 @@ def model_for(solver):
     """Its text, and the status and the objectives that must come out."""
     if not solver.lowers:
         return ANY_PLAN, "feasible", []
-    if solver.finite:
+    if solver.role in ("linear", "specialist"):
         return FINITE, "optimal", [34]
     return CURVED, "optimal" if solver.proves else "feasible", [CURVED_OPTIMUM]
 

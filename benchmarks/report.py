@@ -17,7 +17,7 @@ from scipy.spatial import KDTree
 
 import iotplan
 
-DEVICES, NEIGHBOURS = 10_000, 3
+DEVICES, HUBS, NEIGHBOURS = 10_000, 100, 3
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
 
 MODEL = """
@@ -62,7 +62,8 @@ def write_pages(folder: Path) -> tuple[float, dict[str, Path]]:
     random = np.random.default_rng(0)
     points = random.uniform([48.0, 11.4], [48.2, 11.7], (DEVICES, 2))
     a = np.repeat(np.arange(DEVICES), NEIGHBOURS)
-    b = KDTree(points).query(points, NEIGHBOURS + 1)[1][:, 1:].ravel()
+    b = KDTree(points[:HUBS]).query(points, NEIGHBOURS + 1)[1]
+    b = np.where(np.arange(DEVICES)[:, np.newaxis] < HUBS, b[:, 1:], b[:, :-1]).ravel()
     ids = np.array([f"node-{number}" for number in range(DEVICES)])
     prices = random.integers(50, 500, DEVICES)
     nodes = {"id": ids, "lat": points[:, 0], "lon": points[:, 1], "price": prices}
@@ -112,10 +113,10 @@ def main() -> None:
             rows.append([name, f"{size:.1f}", f"{opened:.2f}", f"{usual:.0f}", f"{longest:.0f}"])
     headings = ["Page", "MB", "Seconds to open", "Frame in a drag, ms", "Redraw after it, ms"]
     text = (
-        f"{DEVICES:,} invented devices and {DEVICES * NEIGHBOURS:,} links, all in use and in "
-        "view, in headless Chromium with no graphics card; each figure is the median of three. The "
-        "peer is a bare Leaflet map with a canvas object for each row, and no tables or values. "
-        "The report "
+        f"{DEVICES:,} invented devices and {DEVICES * NEIGHBOURS:,} links to {HUBS} hubs, all in "
+        "use and in view, in headless Chromium with no graphics card; each figure is the median "
+        "of three. The peer is a bare Leaflet map with a canvas object for each row, and no tables "
+        "or values. The report "
         f"takes {writing:.1f} s to write, and opens in {float(rows[0][2]) / float(rows[1][2]):.2f} "
         "times the peer's time. This needs Debian's `chromium`."
     )

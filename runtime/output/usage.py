@@ -2,8 +2,8 @@
 
 A row is chosen if one of its `bool` decisions is true. A flow is in use if one of its `bool`
 decisions is true; lacking those, if one of its decided amounts is not zero; lacking those, if its
-first `bool` that follows from decisions is true; and otherwise if all the rows on its path are
-chosen. Only members with one value for each row count.
+first `bool` that follows from decisions is true, taking hidden ones last; and otherwise if all the
+rows on its path are chosen. Only members with one value for each row count.
 """
 
 from __future__ import annotations
@@ -68,6 +68,7 @@ class Usage:
             return truths
         amounts = [member for member in decisions if self._can_be_nothing(member)]
         derived = [member for member in self.columns(table, "let") if member.type.kind == "bool"]
+        derived.sort(key=lambda member: member.name.startswith("_"))
         return amounts or [member for member in derived if self.is_decided(member)][:1]
 
     def _can_be_nothing(self, member: Member) -> bool:

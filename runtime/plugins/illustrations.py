@@ -64,7 +64,7 @@ class Schedule:
 
     title: str
     axis: str
-    """What `starts` and `ends` count, such as `slot`."""
+    """What `starts` and `ends` measure. A bar from 2.5 to 3.5 is read as the whole step 3."""
     lanes: Sequence[str]
     starts: Floats
     ends: Floats

@@ -110,7 +110,9 @@ class PlanView:
         for raster in known:
             at = raster.from_globe(north, east) if geographic else raster.from_plane(east, north)
             inside &= raster.covers(*at, slack=-0.5)
-            inside[inside] = ~np.isnan(raster.interpolate(at[0][inside], at[1][inside]))
+            # The first is the ground. In the others, such as clutter, a gap may just mean nothing.
+            if raster is known[0]:
+                inside[inside] = ~np.isnan(raster.interpolate(at[0][inside], at[1][inside]))
         axes = (north, (east + 180) % 360 - 180) if geographic else (east, north)
         places = np.column_stack([axis[inside] for axis in axes])
         crs = "EPSG:4326" if geographic else next((each.crs for each in known if each.crs), None)
@@ -121,9 +123,13 @@ class PlanView:
         """The model's data with other rows, from which members that are data can be read.
 
         A table keeps the rows that are listed for it; or it gets a row at each of some places,
-        with the median of each of its columns.
+        with the median of each of its columns, and its position among the places as its id.
         """
         sheets = {}
+        for flow in self._deployment.tables.values():
+            joined = {flow.members[hop].type.table for hop in flow.hops}
+            if not isinstance(flow.source, Loop) and joined & set(map(self._table, rows)):
+                raise Refusal(f"the rows of `{flow.name}` are listed, so they hold nowhere else")
         for name, own in rows.items():
             sheets[self._table(name)] = from_python(self._columns(self._table(name), own), name)
         return PlanView(self._deployment, self._probe.with_rows(sheets), {}, self._module)
@@ -131,16 +137,20 @@ class PlanView:
     def _columns(self, table: Table, own: Places | Ints) -> dict[str, Any]:
         places = own if isinstance(own, Places) else self._places(table).take(own)
         axes = ("lat", "lon") if places.geographic else ("x", "y")
-        columns: dict[str, Any] = dict(zip(axes, places.coordinates, strict=True))
         if isinstance(table.source, Loop) or any(
             table.members[axis].role != "param" for axis in axes if axis in table.members
         ):
             raise Refusal(f"the places of `{table.name}` are not read from columns")
         naming, ids = self._probe.grounder.naming, self.ids(table.name)
-        if not isinstance(own, Places):
-            columns["id"] = [ids[row] for row in own.tolist()]
+        names = range(len(own.rows)) if isinstance(own, Places) else [ids[row] for row in own]
+        columns: dict[str, Any] = {"id": list(map(str, names))}
+        for axis, values in zip(axes, places.coordinates, strict=True):
+            if declared := table.members.get(axis):
+                base = np.radians(values) if places.geographic else values
+                axis, values = declared.heading or axis, declared.type.unit.from_base(base)
+            columns[axis] = values
         for member in table.members.values():
-            if member.role == "param" and not member.loop and member.name not in columns:
+            if member.role == "param" and not member.loop and member.name not in (*axes, "id"):
                 values = self._evaluated(self._probe.grounder.member(member).value, member.path)
                 typical = np.full(len(places.rows), np.sort(values)[(len(values) - 1) // 2])
                 shown = naming.show(

@@ -69,7 +69,7 @@ def _without(result: Result) -> str:
     rows = [[name, format_amount(value, objective.unit)] for name, value in result.without.items()]
     now = format_amount(objective.value, objective.unit)
     heading = f"{objective.name or 'the objective'}, now {now}, would reach"
-    return plain_table(["without the constraint", heading], rows) + "<p></p>"
+    return plain_table(["without the constraint", heading], rows)
 
 
 def _repairs(result: Result) -> list[str]:

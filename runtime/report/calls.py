@@ -94,7 +94,8 @@ class Call:
 def calls_of(result: Result, names: Collection[str], hidden: bool = False) -> Iterator[Call]:
     """Of the built-ins with these names. With `hidden`, also in members that start with `_`."""
     probe, model = Probe.of(result.problem), result.problem.deployment
-    if probe is None or not result.point:
+    model_decides = bool(result.problem.decisions)
+    if probe is None or result.point is None or (model_decides and not result.point):
         return
 
     def is_wanted(expr: Expr) -> bool:

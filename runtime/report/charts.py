@@ -24,6 +24,7 @@ from iotplan.runtime.report.tables import key_names
 _MOST_CHARTS = 8
 _MOST_BARS = 60
 _MOST_RANKED_BARS = 25
+_MOST_SETTINGS = 12
 _MOST_CURVES = 8
 _MOST_LANES = 500
 _MOST_RUNS = 100_000
@@ -89,7 +90,9 @@ class _Layout:
                 # Bars that are all alike add nothing to the arrows of a flow.
                 yield from [self._bars(name)] if len(np.unique(series.numbers)) > 2 else []
             elif numeric:
-                yield self._bars(name)
+                values = len(np.unique(series.numbers[self.rows]))
+                is_setting = len(self.rows) > _MOST_BARS and values <= _MOST_SETTINGS
+                yield self._tally(name) if is_setting else self._bars(name)
             elif series.type.kind != "bool":
                 yield self._tally(name)
         if self.table and self.table.keyword == "device" and not (self.outer or self.chained):
@@ -205,7 +208,12 @@ class _Layout:
             f"{self.listing.name}{' in use' * (len(self.rows) < self.listing.size)} that choose it",
             whole=True,
         )
-        bars = Bars(self._title(name), across, [options[n] for n in most], counts[most])
+        bars = Bars(
+            self._title(name),
+            across,
+            [f"{options[n]} {series.unit}".strip() for n in most],
+            counts[most],
+        )
         note = f"The {_MOST_BARS} most chosen of {len(counts):,}." * (len(counts) > _MOST_BARS)
         return replace(bars, table=series.type.table.name if series.type.table else None, note=note)
 

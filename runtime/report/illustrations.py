@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -61,10 +61,10 @@ class Illustrations:
 
     def schedules(self) -> Iterator[Timeline]:
         for each in (each for _, each in self.found if isinstance(each, Schedule)):
-            across = Axis(each.axis, whole=bool((each.starts == np.rint(each.starts)).all()))
-            yield gantt_chart(
-                each.title, across, each.lanes, each.starts, each.ends, each.names, each.kinds
-            )
+            across = Axis(each.axis, whole=not np.mod(each.ends - each.starts, 1).any())
+            bars = each.lanes, each.starts, each.ends, each.names, each.kinds
+            counted = across.whole and bool((np.mod(each.starts, 1) == 0.5).all())
+            yield replace(gantt_chart(each.title, across, *bars), counted=counted)
 
     def add_profiles(self, sheet: Sheet) -> None:
         page = sheet.page

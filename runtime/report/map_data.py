@@ -15,6 +15,7 @@ from iotplan.runtime.report.pictures import Picture
 from iotplan.runtime.report.tables import Sheet
 
 _MOST_DOTS_IN_OUTLINES = 100
+_MOST_POSSIBLE_LINKS = 10
 
 
 @dataclass
@@ -66,6 +67,9 @@ def map_data(geography: Geography, sheets: Mapping[Table, Sheet]) -> MapData | N
         layer = MapLayer(sheet.page.name, sheet.page.name, stops, sheet.colour_by or places.kind)
         layer.colour_by = layer.colour_by or _setting(sheet, geography)
         layer.background, layer.hosted = places.is_background, bool(places.kind)
+        # Rows that only repeat devices, as those of a nested deployment do, would hide them.
+        repeats = any(e.table is places.host and not e.is_background for e in geography.layers)
+        layer.visible = places.chosen is not None or not repeats
         if places.ranges is not None:
             layer.ranges = np.round(places.ranges[sheet.kept], 3)
             layer.ranged = not pointing and (places.chosen is not None or places is fewest)
@@ -78,6 +82,10 @@ def map_data(geography: Geography, sheets: Mapping[Table, Sheet]) -> MapData | N
         # A plain table with two places in each row may be about anything, unless the plan uses it.
         layer.visible = bool(links.table.hops or links.choice or sheet.page.sketches)
         layers.append(layer)
+    if any(layer.directed and layer.visible for layer in layers):
+        # Beside the links that the plan uses, a crowd of merely possible ones would hide them.
+        for layer in (each for each in layers if len(each.stops) > 1 and not each.directed):
+            layer.visible &= len(layer.stops[0][0]) <= _MOST_POSSIBLE_LINKS
     return MapData(geography.geographic, layers, pointing) if layers else None
 
 

@@ -7,7 +7,7 @@ found by a breadth-first search from the goals. A round is followed link by link
 from __future__ import annotations
 
 from collections import defaultdict, deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -17,6 +17,7 @@ import numpy as np
 from iotplan.dsl.check.networks import ROUNDS, WAYS, first_link
 from iotplan.dsl.errors import Error
 from iotplan.dsl.model import Expr, Operation, Table
+from iotplan.runtime.core.listing import is_shown
 from iotplan.runtime.core.result import Result
 from iotplan.runtime.output.usage import Usage
 from iotplan.runtime.report.calls import Call, calls_of
@@ -44,9 +45,16 @@ class Networks:
 
 def networks_of(result: Result) -> Networks:
     reader = _Reader(result)
+    order, ranked = (*ROUNDS, *WAYS), []
+    for call in calls_of(result, order, hidden=True):
+        with suppress(Error):
+            args = filter(_table_of, _split(call)[1])
+            decided = any(call.items(arg, distinct=True).is_decided for arg in args)
+            # A hidden call on data alone is a check of the inputs, and no part of the plan.
+            if decided or is_shown(call.owner):
+                ranked.append(((not decided, order.index(call.expr.op)), call))
     # The call that says most about a flow goes first, and later ones leave that flow alone.
-    order = (*ROUNDS, *WAYS)
-    for call in sorted(calls_of(result, order, hidden=True), key=lambda c: order.index(c.expr.op)):
+    for _, call in sorted(ranked, key=lambda pair: pair[0]):
         with suppress(Error):
             reader.read(call)
     return reader.found
@@ -59,9 +67,7 @@ class _Reader:
         self._done: set[Table] = set()
 
     def read(self, call: Call) -> None:
-        assert isinstance(call.expr, Operation)
-        leading = first_link(call.expr.op)
-        ends, args = call.expr.args[:leading], call.expr.args[leading:]
+        ends, args = _split(call)
         flows = {flow: arg for arg in args if (flow := _table_of(arg))}
         if flows.keys() & self._done or not flows:
             return
@@ -158,6 +164,13 @@ class _Reader:
 
     def _id(self, row: Row) -> str:
         return self._rows[row[0]].ids[row[1]]
+
+
+def _split(call: Call) -> tuple[Sequence[Expr], Sequence[Expr]]:
+    """The arguments that are rows, such as the start and the goal, and those that are links."""
+    assert isinstance(call.expr, Operation)
+    leading = first_link(call.expr.op)
+    return call.expr.args[:leading], call.expr.args[leading:]
 
 
 def _table_of(arg: Expr) -> Table | None:

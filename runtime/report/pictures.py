@@ -19,10 +19,10 @@ Key = list[dict[str, str]]
 _MOST_PIXELS = 1100
 _MOST_CLASSES = 12
 _GROUND = ["#cfdfc3", "#e4e6c8", "#e9dcc0", "#ddcbb8", "#f4f1ee"]
-_AREA = ["#f6d55c", "#a6d96a", "#41b6a6", "#2c7fb8", "#3a3f9c"]
+_AREA = ["#b9dcf2", "#86c0e6", "#5a9fd8", "#4a7cc7", "#5558b3"]
 _CLASSES = ["#a6cee3", "#b2df8a", "#fdbf6f", "#cab2d6", "#fb9a99", "#e6e08a"]
 _CLASSES += ["#7fb3a5", "#c9a98a", "#9fb0d9", "#d9a7c7", "#bdbdbd", "#86b870"]
-_AREA_OPACITY = 140
+_AREA_OPACITY = 125
 
 
 @dataclass(frozen=True)
@@ -91,7 +91,8 @@ def area_colours(raster: Raster, cells: Floats) -> tuple[Any, Key]:
     known = np.isfinite(cells)
     colours[known, :3] = _bytes(shades)[np.searchsorted(starts[1:], cells[known], side="right")]
     colours[known, 3] = _AREA_OPACITY
-    labels = [f"from {format_amount(float(f'{start:.3g}'), raster.unit)}" for start in starts]
+    labels = [f"from {format_amount(float(f'{start:.6g}'), raster.unit)}" for start in starts]
+    labels[0] = labels[1].replace("from", "below") if labels[1:] else labels[0]
     return colours, _key(labels, shades)
 
 

@@ -23,6 +23,7 @@ from iotplan.runtime.report.networks import networks_of
 from iotplan.runtime.report.outlines import outlines
 from iotplan.runtime.report.payload import Payload
 from iotplan.runtime.report.schedules import Schedules
+from iotplan.runtime.report.spreads import spreads
 from iotplan.runtime.report.tables import Annotation, Sheet, make_sheets
 
 
@@ -55,7 +56,7 @@ class PlanPage:
         clocks = {clock.path: clock.edges for clock in self.illustrations.clocks}
         schedules = Schedules.of(self.result)
         own = charts(self.result, clocks, schedules.shown)
-        return [*self.illustrations.schedules(), *schedules.charts, *own]
+        return [*self.illustrations.schedules(), *schedules.charts, *spreads(self.result), *own]
 
     def map(self) -> MapData | None:
         tables = {sheet.listing.rows.table: sheet for sheet in self.sheets if sheet.listing.rows}
@@ -118,11 +119,18 @@ def tells_of_the_plan(table: PageTable) -> bool:
 
 
 def _data_alone(result: Result) -> Result:
+    """Without all that decisions settle, such as which nested deployments are on."""
+    tables = {name: rows for name, rows in result.problem.tables.items() if rows.guard() is None}
+
     def is_data(field: Field) -> bool:
         value = field.value
         while isinstance(value, Ragged):
+            if value.selected and value.selected.decisions:
+                return False
             value = value.items
+        if field.member.table and field.member.table.name not in tables:
+            return False
         return field.member.role != "var" and not value.decisions
 
     fields = {path: field for path, field in result.problem.fields.items() if is_data(field)}
-    return replace(result, problem=replace(result.problem, fields=fields), point={})
+    return replace(result, problem=replace(result.problem, fields=fields, tables=tables), point={})

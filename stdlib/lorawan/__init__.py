@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from iotplan.extension import Analysis, Context, Heuristic
+from iotplan.stdlib.lorawan.illustration import illustrate as illustrate
 from iotplan.stdlib.lorawan.simulation import simulate
 
 

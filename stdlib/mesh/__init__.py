@@ -1,1 +1,3 @@
 """Mesh networks."""
+
+from iotplan.stdlib.mesh.illustration import illustrate as illustrate

@@ -26,7 +26,7 @@ export function showDetails(panel, view, layers, alsoHere, map) {
 
 function invitation(view, layers) {
   const chosen = layers.filter((layer) =>
-    !layer.isLine && (!layer.background || layer.table.marked)
+    layer.visible && !layer.isLine && (!layer.background || layer.table.marked)
   );
   return [
     element(
@@ -59,12 +59,16 @@ function title(view) {
 function values(view) {
   const { table, row } = view.picked;
   const entries = table.columns.filter(({ name }) => name !== "id").map((column) => {
-    const text = withUnit(cellText(column, row, 9), column.unit);
+    const text = withUnit(cellText(column, row, 7), column.unit);
     const named = column.refers ? target(column, row) : -1;
-    const pick = named >= 0 && (() => view.pick(view.tables.get(column.refers), named));
+    const other = named >= 0 && view.tables.get(column.refers);
+    const link = other && [
+      button(text, () => view.pick(other, named), { class: "link" }),
+      element("small", {}, other.coordinates(named)),
+    ];
     return [
       element("dt", { title: column.meaning }, column.name),
-      element("dd", {}, pick ? button(text, pick, { class: "link" }) : text),
+      element("dd", {}, link || text),
     ];
   });
   return entries.length > 0 && element("dl", {}, entries);
@@ -90,7 +94,7 @@ function related(view) {
 
 function chips(label, view, table, rows) {
   const buttons = rows.slice(0, MOST_CHIPS).map((row) =>
-    button(table.id(row), () => view.pick(table, row))
+    button(table.label(row), () => view.pick(table, row))
   );
   const rest = rows.length - buttons.length;
   const more = rest > 0 &&

@@ -33,7 +33,8 @@ export class Layer {
       active: spec.visible,
       idle: spec.visible && !spec.hosted &&
         (!this.isLine || this.idle.length <= MOST_IDLE_LINKS),
-      ranges: Boolean(spec.ranges) && spec.ranged && this.active.length <= MOST_RANGES,
+      ranges: spec.visible && Boolean(spec.ranges) && spec.ranged &&
+        this.active.length <= MOST_RANGES,
     };
     this.update({ colourBy: spec.colourBy });
   }

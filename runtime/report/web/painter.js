@@ -5,7 +5,8 @@ import { Names } from "./names.js";
 
 // A browser strokes many short paths much faster than one path that crosses itself everywhere.
 const ROWS_IN_A_PATH = 64;
-const MOST_ARROWS = 1500;
+const MOST_ARROWS = 150;
+const MOST_BOLD_LINES = 1500;
 const OUTLINES = {
   square: [[-0.9, -0.9], [0.9, -0.9], [0.9, 0.9], [-0.9, 0.9]],
   diamond: [[0, -1.25], [1.25, 0], [0, 1.25], [-1.25, 0]],
@@ -95,14 +96,18 @@ export class Painter {
   }
 
   lines(layer, rows) {
-    const few = rows.length <= MOST_ARROWS;
-    const trace = (row, used) => this.traceLine(layer, row, few && used && layer.directed);
+    const inUse = rows.filter((row) => layer.table.isUsed(row)).length;
+    const few = rows.length <= MOST_BOLD_LINES;
+    const trace = (row, used) =>
+      this.traceLine(layer, row, inUse <= MOST_ARROWS && used && layer.directed);
     this.inBatches(layer, rows, trace, (colour, used) => {
       if (!used && few) this.context.setLineDash([4, 4]);
       // A colouring leaves grey the links that have no value, such as those off a tree.
       const strong = layer.scale ? colour !== MUTED : used;
-      const width = few && strong ? (layer.scale ? 2.2 : 1.5) : 1 / this.frame.density;
-      this.stroke(colour, width, strong ? (few || layer.scale ? 0.9 : 0.6) : 0.55);
+      const width = few && strong
+        ? (layer.scale ? 2.2 : inUse <= MOST_ARROWS ? 1.5 : 1)
+        : 1 / this.frame.density;
+      this.stroke(colour, width, strong ? (inUse <= MOST_ARROWS || layer.scale ? 0.9 : 0.6) : 0.55);
     });
   }
 

@@ -22,6 +22,20 @@ export class Rows {
     return this.keys.map((column) => cellText(column, row)).join(", ");
   }
 
+  /** A link whose id is a mere number is better known by its ends. */
+  label(row) {
+    const ends = this.columns.filter((column) => column.refers && !this.keys.includes(column));
+    const isNumbered = ends.length === 2 && /^\d+$/.test(this.id(row));
+    return isNumbered ? ends.map((column) => cellText(column, row)).join(" → ") : this.id(row);
+  }
+
+  /** Where a row stands, as text; empty if it is no place. */
+  coordinates(row) {
+    const pairs = [["lat", "lon"], ["x", "y"]].map((pair) => pair.map((name) => this.column(name)));
+    const axes = pairs.find((pair) => pair.every((column) => column?.kind === "number")) ?? [];
+    return axes.map((axis) => `${axis.name} ${cellText(axis, row)}`).join(", ");
+  }
+
   /** The row of this id, or undefined. */
   find(id) {
     this.#byId ??= new Map(this.all.map((row) => [this.id(row), row]));

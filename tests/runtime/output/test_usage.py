@@ -33,6 +33,7 @@ def test_a_row_is_used_if_a_switch_of_its_own_is_on():
         ("var sf: int in 7..12", [True, False, False]),
         ("var power: dBm in -40 dBm .. 40 dBm", [True, False, False]),
         ("let open = not b.built", [False, True, True]),
+        ("let _helper = b.built\n let open = not b.built", [False, True, True]),
         ("var load: int in 0..5\n constraint c: load == a.k - 1", [False, False, True]),
         (
             "var on: bool\n var slot: int in 0..5\n constraint c: slot == 2 and on == (a.k == 1)",

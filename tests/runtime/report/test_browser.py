@@ -60,6 +60,9 @@ def test_the_longest_link_is_found_in_its_table_and_shown_on_the_map(opened, gat
     links.get_by_label("Filter").fill("")
     links.locator("tbody tr").first.click()
     assert page.inner_text(".details h3") == longest
+    pole = [row["id"] for row in gateways["poles"]].index(longest.split(",")[1])
+    x, y = (axis[pole] for axis in gateways.positions("poles").values())
+    assert f"x {x:g}, y {y:g}" in page.inner_text(".details dl")
     assert pixels_of(page, ORANGE)
     page.get_by_label("4 in use").uncheck()
     assert not pixels_of(page, ORANGE)

@@ -116,6 +116,27 @@ def test_a_solar_schedule_runs_on_the_clock(read):
     assert chart["span"] == pytest.approx([3600 * plan["now"], 3600 * 24])
 
 
+def test_the_cells_of_a_slotframe_are_gantt_charts(read):
+    nodes = {"id": [*"rabc"], "kind": ["sink"] + ["sensor"] * 3, "parent": [*"rrab"]}
+    nodes |= {"x": [0, 40, 80, 120], "y": [0] * 4}
+    model = iotplan.loads("use mesh\ndeployment d extends mesh.schedule {}")
+    plan = model.solve(data={"nodes": nodes}, threads=1)
+    frame, radios, *_ = read(plan).charts().values()
+
+    def bars(chart):
+        own = zip(chart["lane"], chart["start"], chart["names"], chart["value"], strict=True)
+        return {(chart["lanes"][n], t + 0.5, name, chart["options"][k]) for n, t, name, k in own}
+
+    cells = plan["cells"]
+    assert len(cells) == 6
+    assert {bar[1:] for bar in bars(frame)} == {
+        (c["slot"], f"{c['sender']}→{c['receiver']}", c["origin"]) for c in cells
+    }
+    assert bars(radios) == {(c["sender"], c["slot"], c["receiver"], "sends") for c in cells} | {
+        (c["receiver"], c["slot"], c["sender"], "receives") for c in cells
+    }
+
+
 def test_a_picked_link_shows_its_profile(opened, hill):
     page = opened(hill)
     page.get_by_role("button", name="west,east").click()

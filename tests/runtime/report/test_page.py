@@ -70,6 +70,15 @@ def test_without_a_plan_the_page_gives_the_rule_its_rows_and_a_remedy(read):
     assert "used" not in page.cells("poles")
 
 
+def test_a_page_without_a_plan_leaves_out_selections_and_what_may_be_switched_off(read):
+    rules = "let sown = [y for y in years if y.sown]\n constraint all_sown: count(sown) == 3\n"
+    page = read(
+        iotplan.loads(NESTED.replace("  maximize mean", f"{rules}  maximize mean")).explain()
+    )
+    assert [table["name"] for table in page.widgets("table")] == ["years"]
+    assert page.cells("years")["conflict"][1] == "in the conflict"
+
+
 def test_a_timeline_has_every_lane_and_is_the_schedule(read):
     plan = example("sleep_fence").solve()
     chart = read(plan).charts()["awake"]

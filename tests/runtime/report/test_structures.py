@@ -149,3 +149,26 @@ def test_outlines_are_the_background(read, tmp_path):
     (drawn,) = read(model.solve()).widgets("map")[0]["outlines"]
     (shape,) = json.loads(drawn["shapes"][0])["geometries"]
     assert shape["coordinates"][0] == [pytest.approx(corner) for corner in ring]
+
+
+def test_a_risk_measure_shows_the_spread_of_its_futures(read):
+    plan = iotplan.loads("""
+    deployment d {
+      var stock: int in 0..1
+      table futures {
+        param cost: USD
+        param weight: real
+        | id   | cost | weight |
+        | wet  | 90   | 1      |
+        | dry  | 10   | 6      |
+        | mild | 40   | 3      |
+      }
+      minimize risk =
+        quantile([f.cost + stock * 1 USD for f in futures], 80 %, [f.weight for f in futures])
+    }""").solve(threads=1)
+    steps, mark = read(plan).charts()["risk: the spread of its 3 values"]["curves"]
+    assert (steps["x"][1:], steps["y"][1:]) == ([10, 40, 90], [60, 90, 100])
+    assert (steps["names"][1:], mark["label"]) == (
+        ["dry", "mild", "wet"],
+        "quantile at 80 %: 40 USD",
+    )

@@ -15,7 +15,7 @@ from iotplan.compiler.ground.dates import Calendar
 from iotplan.compiler.ground.expressions import ground_expression
 from iotplan.compiler.ground.frame import Frame, Undefined
 from iotplan.compiler.ground.inputs import Inputs
-from iotplan.compiler.ground.keys import distinct_rows
+from iotplan.compiler.ground.keys import KeyTable, distinct_rows
 from iotplan.compiler.ground.members import Defined, define, value_in
 from iotplan.compiler.ground.scope import POSITION, FreeNames
 from iotplan.compiler.ground.tables import TableRows, check_hops, make_rows
@@ -57,6 +57,7 @@ class Grounder:
         """By cycle: the carries that its members have left open."""
         self.partly_known: dict[Node, Floats] = {}
         """Decided truths that data settles in places: 0 or 1 there, and NaN elsewhere."""
+        self.last_join: tuple[tuple[Const, ...], KeyTable] | None = None
         self._members: dict[Member, Defined] = {}
         self._failed: dict[Member | Table, Error] = {}
         self._underway: set[Member | Table] = set()

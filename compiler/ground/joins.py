@@ -87,7 +87,11 @@ class Join:
         exact = {test: s for test, s in sides.items() if s and s[0].whole and s[1].whole}
         if not exact:
             return None
-        table = KeyTable([keys.values for keys, _, _ in exact.values()])
+        columns = tuple(keys for keys, _, _ in exact.values())
+        # Each slice of a huge sum joins on the same columns.
+        if self.grounder.last_join is None or self.grounder.last_join[0] != columns:
+            self.grounder.last_join = columns, KeyTable([keys.values for keys in columns])
+        table = self.grounder.last_join[1]
         starts, counts = table.matches([queries.values for _, queries, _ in exact.values()])
         return Candidates(starts, counts, table.order, list(exact))
 

@@ -13,8 +13,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from iotplan.compiler.evaluate.evaluator import evaluate
+from iotplan.compiler.ir import build
+from iotplan.compiler.ir.naming import Index
 from iotplan.compiler.ir.nodes import Decision, Floats, Ints, Node
-from iotplan.compiler.ir.problem import Problem
+from iotplan.compiler.ir.problem import Constraint, Problem
 from iotplan.compiler.linear.affine import Affine
 from iotplan.compiler.linear.matrix import unconditional
 from iotplan.compiler.linear.pipeline import linearize
@@ -65,6 +67,7 @@ def relax(search: Search, without: Collection[Decision]) -> Relaxation:
         objectives=[],
     )
     rules = [rule for rule in problem.constraints if gone.isdisjoint(rule.node.decisions)]
+    rules += [_mention(problem, decision) for decision in bare.decisions if _is_bounded(decision)]
     goals = [goal for goal in problem.objectives if gone.isdisjoint(goal.node.decisions)]
     lowered = _plain(replace(bare, constraints=rules, objectives=goals))
     if lowered is None:
@@ -79,6 +82,17 @@ def relax(search: Search, without: Collection[Decision]) -> Relaxation:
     scales, gap = np.ones(len(lowered.columns)), search.settings.gap / 2
     program = as_linear_program(lowered, scales, objective * (1 / unit), search, gap)
     return Relaxation(program, bool(lowered.objectives), lowered, objective, unit)
+
+
+def _is_bounded(decision: Decision) -> bool:
+    return decision.whole and bool(np.isfinite(decision.lower).all())
+
+
+def _mention(problem: Problem, decision: Decision) -> Constraint:
+    """A rule that always holds, since a decision that nothing reads would get no columns."""
+    least = build.constant(decision.lower, "int", decision.place)
+    holds = build.apply("le", least, decision)
+    return Constraint(decision.name, decision.place, holds, Index(problem.naming, decision.size))
 
 
 def _plain(problem: Problem) -> Program | None:

@@ -34,6 +34,8 @@ class Answer:
     """One that covers every device."""
     bound: float
     """On the program's costs; `inf` if it is proven to have no solution."""
+    finished: bool
+    """Whether more time would add nothing."""
 
 
 class Cover:
@@ -49,6 +51,8 @@ class Cover:
         matrix = self.program.matrix
         others = np.ones(matrix.shape[1])
         others[self.used] = 0
+        self.has_helpers = self.installed is None and bool((abs(matrix) @ others).any())
+        """Whether the rules tie the gateways to other decisions, or need columns of their own."""
         own = (abs(matrix) @ others == 0).nonzero()[0]
         self.rules = (
             matrix[own][:, self.used],
@@ -63,14 +67,18 @@ class Cover:
         seconds: float,
         *,
         usable: Mask | None = None,
+        sites: Mask | None = None,
         start: Floats | None = None,
         on_bound: Callable[[float], None] = lambda _: None,
     ) -> Answer:
-        """With only `usable` pairs of a device and a site, the bound is no proof."""
+        """With only some `sites`, or `usable` pairs of device and site, the bound is no proof."""
         deadline, radios, bound = time.monotonic() + seconds, self._radios, -np.inf
         reaches = radios.reaches(allowed, _SLACK)
         reaches = reaches if usable is None else reaches & usable
-        highs = self._loaded(self.program.lower, self.program.upper)
+        upper = self.program.upper.copy()
+        if sites is not None:
+            upper[self.used[~sites]] = 0
+        highs = self._loaded(self.program.lower, upper)
         self._add_capacity(highs, most_served(radios, allowed, reaches))
         choices = reaches.sum(axis=1)
         if self.installed is not None and choices.sum() <= _FEW_ENTRIES:
@@ -86,14 +94,14 @@ class Cover:
             counts = reaches[:, solution[self.used] > 0.5].sum(axis=1)
             short = np.flatnonzero(counts < radios.redundancy * sending)
             if not len(short):
-                return Answer(solution, bound)
+                return Answer(solution, bound, time.monotonic() < deadline)
             most = len(short) if self.installed is not None else max(20, self._rows.sum() // 3)
             # The hardest to reach come first, but neighbours have nearly the same row.
             noise = np.random.default_rng(len(short)).uniform(1, 1.5, len(short))
             added = short[np.argsort(choices[short] * noise)[:most]]
             self._rows[added] = True
             self._add_cover(highs, reaches, added)
-        return Answer(None, bound)
+        return Answer(None, bound, time.monotonic() < deadline)
 
     def complete(self, used: Mask, served: Mask) -> Floats | None:
         """The best solution with just these gateways, and no other devices than these."""

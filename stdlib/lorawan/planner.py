@@ -14,7 +14,7 @@ import numpy as np
 from iotplan.extension import Context, Floats, Mask
 from iotplan.stdlib.lorawan.cover import Answer, Cover
 from iotplan.stdlib.lorawan.radios import read_radios
-from iotplan.stdlib.lorawan.siting import OUT_OF_REACH, Siting, burdens, toggled
+from iotplan.stdlib.lorawan.siting import Siting, burdens, toggled
 from iotplan.stdlib.lorawan.spreading import Assignment, Spreading
 
 _RULES = (
@@ -25,6 +25,10 @@ _RULES = (
 _LINKS_FOR_THE_SOLVERS = 20_000
 _TRIES_BEFORE_THE_SOLVERS = 30
 _TRIES_FOR_A_LIFE = 8
+_NEARLY_FITS = 1.25
+_PATIENCE = 20
+_SECONDS_FOR_A_NEIGHBOURHOOD = 2.0
+_LAST_SECONDS = 10.0
 _MUST = 1e6
 """The worth of a device that the rules install, beside the most worthy of the others."""
 
@@ -63,12 +67,18 @@ class _Planner:
             self._tighten(siting)
         if not cover.relaxation.has_objective and self.best is not None:
             return
-        self._shrink(siting, _TRIES_BEFORE_THE_SOLVERS)
-        if first.solution is None or first.bound < self._cost(first.solution) - 1e-6:
-            better = self._solve(allowed, 0.5)
-            if better.solution is not None and self._cost(better.solution) < self._cost(self.best):
-                self._grow(siting, self._used(better))
-        if self.is_large:
+        answer, first_round = first, True
+        while not self.context.done and (first_round or not answer.finished):
+            if cover.has_helpers:
+                self._recombine()
+            else:
+                self._shrink(siting, _TRIES_BEFORE_THE_SOLVERS)
+            if not answer.finished:
+                answer = self._solve(allowed, 0.6 if self.context.remaining > _LAST_SECONDS else 1)
+                if self._cost(answer.solution) < self._cost(self.best):
+                    self._grow(siting, self._used(answer))
+            first_round = False
+        if self.is_large and answer.bound < np.inf:
             self._shrink(siting, np.inf)
 
     def serve_most(self) -> None:
@@ -128,13 +138,28 @@ class _Planner:
         assert best is not None
         used = best > 0.5 if answer.solution is None else self._used(answer)
         for _ in range(tries):
-            used = siting.descend(used, self._done, self.random)
-            passed, assignment = self._try(used, allowed, any_cost=True)
+            passed, used = self._improve(siting, used, allowed, any_cost=True)
             if passed or self.context.done:
                 return passed
-            siting.stress(~assignment.served)
-            used = siting.shaken(used, self.random)
         return False
+
+    def _improve(
+        self, siting: Siting, used: Mask, allowed: Mask, any_cost: bool
+    ) -> tuple[bool, Mask]:
+        """Descend by the score, and then by the true overload. Also gives where to start next."""
+        used = siting.descend(used, self._done, self.random)
+        passed, assignment = self._try(used, allowed, any_cost)
+        patience = _PATIENCE if 1 < assignment.overload < _NEARLY_FITS else 0
+        while patience and not passed and not self.context.done:
+            other = siting.nudged(used, self.random)
+            passed, theirs = self._try(other, allowed, any_cost)
+            patience -= 1
+            if theirs.overload < assignment.overload and siting.lacking(other) <= siting.lacking(
+                used
+            ):
+                used, assignment, patience = other, theirs, _PATIENCE
+        siting.stress(~assignment.served)
+        return passed, siting.shaken(used, self.random)
 
     def _grow(self, siting: Siting, used: Mask) -> None:
         """Add the site that helps most for its price, until the devices can be served."""
@@ -147,7 +172,7 @@ class _Planner:
             if gains.max() <= 0:
                 return
             used = toggled(used, (gains / np.maximum(siting.prices, 1e-6)).argmax())
-            if (siting.burdens[used] < OUT_OF_REACH).sum(axis=0).min() >= self.radios.redundancy:
+            if not siting.lacking(used):
                 siting.most = float(siting.prices @ used)
                 used = siting.descend(used, self._done, self.random)
 
@@ -177,9 +202,25 @@ class _Planner:
                 if harms.min() == np.inf:
                     break
                 used = toggled(used, (harms / np.maximum(siting.prices, 1e-6)).argmin())
-            used = siting.descend(used, self._done, self.random)
-            siting.stress(~self._try(used, self.radios.allowed)[1].served)
-            used, left = siting.shaken(used, self.random), left - 1
+            used, left = self._improve(siting, used, self.radios.allowed, False)[1], left - 1
+
+    def _recombine(self) -> None:
+        """Large-neighbourhood search: the cover, on the best plan's sites and a few others.
+
+        Under a rule such as a connected backhaul, hardly any single swap leaves a plan.
+        """
+        deadline, share = time.monotonic() + 0.35 * self.context.remaining, 0.2
+        while self.best is not None and share < 1 and not self.context.done:
+            if (left := deadline - time.monotonic()) <= 0:
+                return
+            sites = (self.best[self.cover.used] > 0.5) | (
+                self.random.random(len(self.cover.used)) < share
+            )
+            seconds = min(left, _SECONDS_FOR_A_NEIGHBOURHOOD)
+            answer = self.cover.solve(self.radios.allowed, seconds, sites=sites, start=self.best)
+            share *= 1.15 if answer.finished else 0.7
+            if self._cost(answer.solution) < self._cost(self.best):
+                self._try(self._used(answer), self.radios.allowed)
 
     def _explore(self, siting: Siting, used: Mask, tries: float) -> None:
         """Iterated local search, from the gateways of the best plan."""

@@ -44,6 +44,7 @@ class Siting:
         self.burdens, self._redundancy = table, redundancy
         self.weights = (weights / weights.max(initial=1e-300)).astype(np.float32)
         self._rules, self._lower, self._upper = rules
+        self._entries = self._rules.tocoo()
         self.prices = np.zeros(len(table))
         self.most = np.inf
         """What the prices of the used sites may add up to."""
@@ -89,6 +90,17 @@ class Siting:
                 return toggled(rest, random.choice(options))
         return used
 
+    def nudged(self, used: Mask, random: np.random.Generator) -> Mask:
+        """One site swapped for one of the few that would do best in its place."""
+        rest = toggled(used, random.choice(np.flatnonzero(used)))
+        scores = np.where(used, np.inf, self.with_one_more(rest))
+        site = np.argsort(scores)[min(random.geometric(0.25), len(scores)) - 1]
+        return toggled(rest, site) if scores[site] < np.inf else used
+
+    def lacking(self, used: Mask) -> int:
+        """How many devices have too few gateways within reach."""
+        return int(np.count_nonzero(self._nearest(used)[-1] >= OUT_OF_REACH))
+
     def stress(self, failing: Mask) -> None:
         self.weights[failing] *= 1.3
         self.weights /= self.weights.max()
@@ -106,7 +118,7 @@ class Siting:
         """For each site, whether all the rules hold once it is added (1) or taken away (-1)."""
         levels = self._rules @ used.astype(np.float64)
         broken = (levels < self._lower - 1e-9) | (levels > self._upper + 1e-9)
-        entries = self._rules.tocoo()
+        entries = self._entries
         after = levels[entries.row] + change * entries.data
         fails = (after < self._lower[entries.row] - 1e-9) | (
             after > self._upper[entries.row] + 1e-9

@@ -21,7 +21,7 @@ def children(pid=None):
     found = []
     for child in psutil.Process(pid).children():
         try:
-            found += [child] if "runtime.processes" in " ".join(child.cmdline()) else []
+            found += [child] if "runtime.parallel.processes" in " ".join(child.cmdline()) else []
         except psutil.Error:
             continue
     return found

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from iotplan.compiler.constraints.items import Items
 from iotplan.compiler.ir import arithmetic, build, segments
 from iotplan.compiler.ir.arithmetic import Numbers
 from iotplan.compiler.ir.global_rule import Global, make_global
@@ -19,16 +20,13 @@ from iotplan.compiler.linear.global_forms import GlobalConstraint, unconditional
 from iotplan.compiler.linear.lowering import Lowering
 from iotplan.compiler.linear.polarity import Need
 from iotplan.compiler.linear.program import Native
-from iotplan.dsl.errors import Place
 
 _FEW_VALUES = 256
 
 
-def all_different(items: Node, offsets: Ints, place: Place, labels: Labels | None = None) -> Node:
-    rule = AllDifferent(
-        (offsets,), np.arange(len(offsets) - 1), labels or Labels.counted(items.size)
-    )
-    return make_global(rule, [items], place)
+def aggregate(items: Items) -> Node:
+    rule = AllDifferent((items.offsets,), items.groups, items.labels)
+    return make_global(rule, [items.values], items.place)
 
 
 @dataclass(eq=False)
@@ -65,8 +63,9 @@ class AllDifferent(GlobalConstraint):
 
     def without(self, node: Global, parts: Ints) -> Node:
         kept = np.delete(np.arange(node.args[0].size), parts)
-        items = build.gather(node.args[0], kept)
-        return all_different(items, np.searchsorted(kept, self.offsets[0]), node.place)
+        offsets = np.searchsorted(kept, self.offsets[0])
+        rule = AllDifferent((offsets,), self.groups, self.labels.take(kept))
+        return make_global(rule, [build.gather(node.args[0], kept)], node.place)
 
     def blame(self, parts: Ints) -> str:
         return f"{'two of ' * (len(parts) > 2)}{self.labels.listed(parts)} would be the same"

@@ -7,15 +7,26 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from iotplan.compiler.constraints.intervals import OnIntervals
+from iotplan.compiler.constraints.intervals import OnIntervals, interval_operands
+from iotplan.compiler.constraints.items import Items
 from iotplan.compiler.ir import arithmetic, build, segments
 from iotplan.compiler.ir.arithmetic import Numbers
-from iotplan.compiler.ir.global_rule import Global
+from iotplan.compiler.ir.global_rule import Global, make_global
 from iotplan.compiler.ir.nodes import Floats, Ints, Node
 from iotplan.compiler.linear.builder import Scope
 from iotplan.compiler.linear.global_forms import unconditional
 from iotplan.compiler.linear.lowering import Lowering
 from iotplan.compiler.linear.program import Native
+
+
+def aggregate(items: Items) -> Node:
+    """An item whose amount is 0 is not there."""
+    counts = build.apply("not", build.apply("le", items.values, 0))
+    selected = build.apply("and", items.mark("selected"), counts)
+    args = interval_operands(items.mark("start"), items.mark("length"), selected)
+    return make_global(
+        NoOverlap((items.offsets,) * 3, items.groups, items.labels), args, items.place
+    )
 
 
 @dataclass(eq=False)

@@ -7,10 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from iotplan.compiler.constraints.intervals import OnIntervals
+from iotplan.compiler.constraints.intervals import OnIntervals, interval_operands
+from iotplan.compiler.constraints.items import Items
 from iotplan.compiler.ir import arithmetic, build, segments
 from iotplan.compiler.ir.arithmetic import Numbers
-from iotplan.compiler.ir.global_rule import Global
+from iotplan.compiler.ir.global_rule import Global, make_global
 from iotplan.compiler.ir.nodes import Floats, Ints, Kind, Mask, Node
 from iotplan.compiler.ir.operations.spans import Span
 from iotplan.compiler.linear.affine import Affine
@@ -19,6 +20,12 @@ from iotplan.compiler.linear.global_forms import unconditional, whole_terms
 from iotplan.compiler.linear.lowering import Lowering
 from iotplan.compiler.linear.polarity import Need
 from iotplan.compiler.linear.program import Native
+
+
+def aggregate(items: Items) -> Node:
+    args = interval_operands(items.mark("start"), items.mark("length"), items.mark("selected"))
+    rule = Peak((items.offsets,) * 4, items.groups, items.labels)
+    return make_global(rule, [*args, items.values], items.place)
 
 
 @dataclass(eq=False)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from iotplan.compiler.constraints.items import Items
 from iotplan.compiler.evaluate.intervals import bounds
 from iotplan.compiler.ir import build, segments
 from iotplan.compiler.ir.arithmetic import Numbers
@@ -23,7 +24,12 @@ from iotplan.dsl.errors import Place
 _SHORT = 8
 
 
-def product(items: Node, offsets: Ints, place: Place) -> Node:
+def aggregate(items: Items) -> Node:
+    factors = build.apply("if", items.mark("selected"), items.values, 1, place=items.place)
+    return _product(factors, items.offsets, items.place)
+
+
+def _product(items: Node, offsets: Ints, place: Place) -> Node:
     """Long lists of positive, finitely decided factors are kept whole, for their logarithms."""
     long = np.diff(offsets).max(initial=0) > _SHORT
     if not (long and items.decisions) or items.whole or items.continuous:

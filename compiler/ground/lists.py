@@ -117,7 +117,7 @@ def _aggregate(grounder: Grounder, expr: model.Aggregate, frame: Frame) -> Groun
         lists, counts_all = _filtered(grounder, op, expr.items, frame, counts_all)
     else:
         lists = grounder.lists(expr.items, frame, any_length=True)
-        if "selected" in lists.marks:
+        if "selected" in lists.marks and op in _TAKE_DECIDED_FILTERS:
             lists, counts_all = _selected_only(op, lists, counts_all, place), False
     length = lists.length(place)
     if counts_all:

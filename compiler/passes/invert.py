@@ -17,6 +17,7 @@ import numpy as np
 from iotplan.compiler.analysis.monotonicity import span
 from iotplan.compiler.evaluate.intervals import bounds
 from iotplan.compiler.ir import arithmetic, build, segments
+from iotplan.compiler.ir.global_rule import Global
 from iotplan.compiler.ir.nodes import Apply, Const, Floats, Gather, Node, Reduce
 from iotplan.compiler.ir.operations import OPERATIONS
 from iotplan.compiler.ir.operations.record import DOWN, UP
@@ -59,6 +60,8 @@ def _inverted(value: Node, limit: Const, below: bool, depth: int) -> Node | None
         items = _inverted(value.source, each, below, depth - 1)
         op = "all" if (value.op == "max") == below else "any"
         return items and build.reduce(op, items, value.offsets, value.place)
+    if isinstance(value.source if isinstance(value, Gather) else value, Global):
+        return _stated(value, limit, below)  # Its rule may do better with a limit from data.
     if not isinstance(value, Apply):
         return None
     if value.op == "div" and is_nonlinear(value):

@@ -69,9 +69,9 @@ class _Decisions:
 
     def check_loop(self, loop: Loop, *, free_filter: bool, free_items: bool = False) -> None:
         for local, items in loop.binders:
-            if free_filter and "selection" in selections.traits(items, self.cause.__contains__):
-                continue
-            if not (
+            if "selection" in selections.traits(items, self.cause.__contains__):
+                self.errors += [] if free_filter else [selections.misplaced(items, "selection")]
+            elif not (
                 isinstance(items, model.Range) or (free_items and self.has_fixed_length(items))
             ):
                 hint = "range over data, and read the decisions inside"

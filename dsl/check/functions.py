@@ -7,6 +7,7 @@ from fractions import Fraction
 
 from iotplan.dsl import units
 from iotplan.dsl.check import dates, networks, rasters, risk, shapes, timing
+from iotplan.dsl.check.global_constraints import SIGNATURES
 from iotplan.dsl.check.operators import (
     TO_LINEAR,
     amount,
@@ -17,7 +18,7 @@ from iotplan.dsl.check.operators import (
     pure,
     truth,
 )
-from iotplan.dsl.check.typerules import Unknown, describe, is_whole, real, unify
+from iotplan.dsl.check.typerules import Unknown, describe, real, unify
 from iotplan.dsl.errors import Error, Place
 from iotplan.dsl.model import (
     BOOL,
@@ -42,9 +43,7 @@ AGGREGATES = {
     "all": "Whether every item is true.",
     "first": "The first item.",
     "last": "The last item.",
-    "all_different": "Whether no two items are equal.",
-    "product": "The items multiplied together; 1 over nothing.",
-    **timing.AGGREGATES,
+    **{name: signature.purpose for name, signature in SIGNATURES.items()},
 }
 FUNCTIONS = {
     "abs": ("x", "The size of a number, without its sign."),
@@ -99,22 +98,16 @@ def _aggregate(name: str, items: Expr, place: Place) -> Expr:
         if not (isinstance(items, ListOf) and not items.items):
             truth(item, f"each item of {what}")
         type = BOOL
-    elif name == "all_different":
-        if type.item:
-            raise Error("lists cannot be compared", items.place, "give it numbers, text or rows")
-        type = BOOL
-    elif name == "no_overlap":
-        type = BOOL
-    elif name == "product":
-        type = INT if is_whole(pure(item, what).type) else REAL
-    elif name in ("sum", "peak"):
+    elif name in SIGNATURES:
+        type = SIGNATURES[name].result(item)
+    elif name == "sum":
         type = arithmetic(amount(item, what, place).type)
     elif name == "mean":
         type = real(number(item, what).type.unit)
     elif name in ("min", "max"):
         type = arithmetic(number(item, what).type)
     is_unknown = isinstance(items, Comprehension) and isinstance(items.item, Unknown)
-    if is_unknown and name in ("sum", "product", "mean", "min", "max", "first", "last"):
+    if is_unknown and name != "count" and type != BOOL:
         return Unknown(place, INT)
     return Aggregate(place, type, name, items)
 

@@ -7,10 +7,11 @@ These are a selection, whose filter reads decisions; links that lead both ways; 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import Literal
+from typing import Literal, cast
 
 from iotplan.dsl import model
 from iotplan.dsl.check import networks, timing
+from iotplan.dsl.check.global_constraints import SIGNATURES
 from iotplan.dsl.check.typerules import describe
 from iotplan.dsl.errors import Error
 from iotplan.dsl.model import Aggregate, Comprehension, Expr, ListOf, Operation
@@ -18,7 +19,7 @@ from iotplan.dsl.walk import children
 
 Trait = Literal["selection", "both_ways", "during"]
 
-_OVER_SELECTIONS = ("sum", "count", "any", "all", "product", *timing.AGGREGATES)
+_OVER_SELECTIONS = ("sum", "count", "any", "all")
 _MISPLACED = {
     "both_ways": (
         "links that lead `both_ways` are for `reaches`, `hops` and `disjoint_paths` alone",
@@ -58,8 +59,8 @@ def traits(expr: Expr, decided: Callable[[Expr | None], bool]) -> set[Trait]:
 def taken(parent: Expr, child: Expr) -> set[Trait]:
     """The traits that a parent understands in this child."""
     match parent:
-        case Aggregate() if parent.op in timing.AGGREGATES:
-            return {"selection", "during"}
+        case Aggregate() if parent.op in SIGNATURES:
+            return cast(set[Trait], set(SIGNATURES[parent.op].takes))
         case Aggregate() if parent.op in _OVER_SELECTIONS or parent.keyed:
             return {"selection"}
         case Operation() if parent.op in (*networks.WAYS, "both_ways"):
@@ -88,7 +89,7 @@ def misuses(nodes: Sequence[Expr], roots: Sequence[Expr]) -> Iterator[Error]:
         for child in children(parent):
             if timing.is_during(child) and not any(child is item for item in _items(parent)):
                 yield misplaced(child, "during")
-        if isinstance(parent, Aggregate) and parent.op in timing.AGGREGATES:
+        if isinstance(parent, Aggregate) and "during" in taken(parent, parent.items):
             for origin in origins(parent.items):
                 items = _items(origin) if isinstance(origin, ListOf | Comprehension) else [origin]
                 for item in [item for item in items if not timing.is_during(item)][:1]:

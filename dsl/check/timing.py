@@ -1,4 +1,4 @@
-"""`during`, and the aggregates over it.
+"""`during`: a stretch of time.
 
 An amount that multiplies a `during` is folded into it as a third operand, so each item of
 `no_overlap` and `peak` is one `during`. `selections` checks that it stands nowhere else.
@@ -13,10 +13,6 @@ from iotplan.dsl.errors import Error, Place
 from iotplan.dsl.model import INT, Constant, Expr, Operation
 
 FUNCTIONS = {"during": ("start, length", "1 from the start for this long, and 0 at other times.")}
-AGGREGATES = {
-    "no_overlap": "Whether no two of these `during`s are 1 at the same time.",
-    "peak": "The largest sum at any time of amounts, each multiplied by a `during`.",
-}
 
 
 def is_during(expr: Expr) -> bool:

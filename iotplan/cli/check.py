@@ -10,7 +10,7 @@ from pathlib import Path
 from iotplan.cli import common
 from iotplan.compiler.ir.problem import Problem
 from iotplan.dsl.errors import Error
-from iotplan.runtime.core.check import contradictions
+from iotplan.runtime.core.check import contradictions, with_culprits
 from iotplan.runtime.core.result import Result
 from iotplan.runtime.output.plan_json import FORMAT, dumps, violations_json
 from iotplan.runtime.output.stored import StoredPlan, read_plan
@@ -65,7 +65,7 @@ def _check_plan(problem: Problem, plan: StoredPlan, as_json: bool) -> int:
     if missing:
         hint = "check it with the model, --set and --data that it was solved with"
         raise Error(f"this plan has no value for `{missing[0]}`", plan.place, hint)
-    violations = plan.verdict(problem, point).violations
+    violations = [with_culprits(v, point) for v in plan.verdict(problem, point).violations]
     objectives = [] if violations else Result(problem, "feasible", "", point).objectives
     if as_json:
         found = {

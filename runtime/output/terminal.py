@@ -88,7 +88,7 @@ def format_violations(
 def facts_of(problem: Problem, violation: Violation, instance: int) -> list[str]:
     """The data that an instance of a constraint reads, or the value of a bound."""
     if violation.constraint:
-        return problem.facts(violation.constraint, instance)
+        return violation.culprits.get(instance, []) + problem.facts(violation.constraint, instance)
     field = problem.fields.get(violation.name)
     if not (violation.side and field and field.decision and isinstance(field.value, Node)):
         return []

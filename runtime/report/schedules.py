@@ -10,8 +10,9 @@ from itertools import islice
 import numpy as np
 
 from iotplan.compiler.ir.nodes import Floats
+from iotplan.dsl.check.global_constraints import SIGNATURES
 from iotplan.dsl.check.selections import origins
-from iotplan.dsl.check.timing import AGGREGATES, is_during
+from iotplan.dsl.check.timing import is_during
 from iotplan.dsl.errors import Error
 from iotplan.dsl.model import Aggregate, Member, Operation, Read
 from iotplan.dsl.walk import walk
@@ -23,6 +24,7 @@ from iotplan.runtime.report.markup import with_unit
 from iotplan.runtime.report.steps import measured_axis
 
 _MOST_CALLS = 6
+_OVER_TIME = [name for name, signature in SIGNATURES.items() if "during" in signature.takes]
 _MOST_CURVES = 8
 
 
@@ -35,7 +37,7 @@ class Schedules:
     @staticmethod
     def of(result: Result) -> Schedules:
         found, drawn = Schedules(), set[bytes]()
-        for call in islice(calls_of(result, AGGREGATES), _MOST_CALLS):
+        for call in islice(calls_of(result, _OVER_TIME), _MOST_CALLS):
             assert isinstance(call.expr, Aggregate)
             stretches = [e for e in walk(origins(call.expr.items)) if is_during(e)]
             with suppress(Error):

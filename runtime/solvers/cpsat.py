@@ -20,6 +20,7 @@ from iotplan.runtime.solvers.linear_task import Outcome, Task
 
 # With fewer workers than this, CP-SAT's own choice leaves out the search with the full relaxation.
 _FULL_PORTFOLIO = 8
+_FEW_LINKS = 200
 
 _USED = (
     "CpModelProto.merge_text_format",
@@ -125,14 +126,11 @@ def _parameters(parameters: Any, whole: Integral, search: Search) -> Any:
     parameters.catch_sigint_signal = False
     # The search stops the solver once the gap is met, on the model's own objective.
     parameters.absolute_gap_limit = 0.0
-    if _is_a_schedule(whole.program):
-        parameters.linearization_level = 0 if settings.threads == 1 else 1
-        if 1 < settings.threads < _FULL_PORTFOLIO:
-            parameters.extra_subsolvers.append("no_lp")
-    elif settings.threads == 1:
-        parameters.linearization_level = 2
+    level = _linearization(whole.program)
+    if settings.threads == 1:
+        parameters.linearization_level = level
     elif settings.threads < _FULL_PORTFOLIO:
-        parameters.extra_subsolvers.append("max_lp")
+        parameters.extra_subsolvers.append(("no_lp", "default_lp", "max_lp")[level])
     sums = (rows.forms.total(np.abs(rows.forms.weights)) for rows in whole.program.rows)
     if any(total.max(initial=0) >= SAFE_WEIGHTS for total in sums):
         # The step of presolve that overflows on such rows (google/or-tools#5293).
@@ -140,11 +138,15 @@ def _parameters(parameters: Any, whole: Integral, search: Search) -> Any:
     return parameters
 
 
-def _is_a_schedule(program: Program) -> bool:
-    """Whether it is about resources in time, with no objective or one value such as a makespan.
+def _linearization(program: Program) -> int:
+    """How much of the linear relaxation the one full search of few workers should use.
 
-    A linear relaxation says little of those, and only slows the search down.
+    It says little of resources in time under a makespan, and there it only slows the search down.
+    On a round of a dozen stops, its cuts cost more than the branching that they save.
     """
     kinds = {native.kind for native in program.natives} - {"all_different"}
     single = all(len(form.columns) <= 1 for form in program.objectives)
-    return single and bool(kinds) and kinds <= {"no_overlap", "cumulative"}
+    if kinds and kinds <= {"no_overlap", "cumulative"}:
+        return 0 if single else 2
+    links = sum(n.offsets[-1] for n in program.natives if n.kind.endswith("circuit"))
+    return 1 if 0 < links <= _FEW_LINKS else 2

@@ -203,7 +203,7 @@ class _Layout:
         series = self.listing.columns[name]
         options, which = _options(series.take(self.rows))
         counts = np.bincount(which).astype(np.float64)
-        most = np.sort(np.argsort(-counts, kind="stable")[:_MOST_BARS])
+        most = np.sort(np.argsort(-counts, kind="stable")[:_MOST_SETTINGS])
         across = Axis(
             f"{self.listing.name}{' in use' * (len(self.rows) < self.listing.size)} that choose it",
             whole=True,
@@ -214,7 +214,7 @@ class _Layout:
             [f"{options[n]} {series.unit}".strip() for n in most],
             counts[most],
         )
-        note = f"The {_MOST_BARS} most chosen of {len(counts):,}." * (len(counts) > _MOST_BARS)
+        note = f"The {len(most)} most chosen of {len(counts):,}." * (len(counts) > len(most))
         return replace(bars, table=series.type.table.name if series.type.table else None, note=note)
 
 

@@ -16,6 +16,7 @@ from iotplan.runtime.report.tables import Sheet
 
 _MOST_DOTS_IN_OUTLINES = 100
 _MOST_POSSIBLE_LINKS = 10
+_MOST_KINDS = 6
 
 
 @dataclass
@@ -90,7 +91,18 @@ def map_data(geography: Geography, sheets: Mapping[Table, Sheet]) -> MapData | N
 
 
 def _setting(sheet: Sheet, geography: Geography) -> str | None:
-    """The first decision that sets something on each row, such as its channel."""
+    """The first decision that sets something on each row, such as its channel; or else a text
+    that sorts the devices into a few kinds."""
     drawn = {"x", "y", "lat", "lon", *(links.choice for links in geography.links)}
     decisions = (each for each in sheet.page.columns if each.role == "var" and each.kind != "bool")
-    return next((each.name for each in decisions if each.name not in drawn), None)
+    is_device = sheet.listing.rows and sheet.listing.rows.table.keyword == "device"
+    kinds = (
+        each
+        for each in sheet.page.columns
+        if is_device
+        and each.role == "param"
+        and each.kind == "text"
+        and not each.refers
+        and 1 < len(each.labels or ()) <= min(_MOST_KINDS, len(each.values) // 2)
+    )
+    return next((each.name for each in (*decisions, *kinds) if each.name not in drawn), None)

@@ -16,7 +16,7 @@ from importlib.resources import files
 _IMPORT = re.compile(r'^import (\{[^}]*\}) from "\./(\w+)\.js";$', re.M)
 _EXPORT = re.compile(r"^export ((?:async )?(?:function|class|const) (\w+))", re.M)
 _SOURCE_MAP = re.compile(r"^//# sourceMappingURL=.*$", re.M)
-_STYLES = ("page.css", "table.css", "chart.css", "map.css", "print.css")
+_STYLES = ("controls.css", "page.css", "table.css", "chart.css", "map.css", "print.css")
 _D3_CREDIT = "/* D3, https://d3js.org, (c) 2010-2016 Michael Bostock, BSD 3-Clause licence */\n"
 
 # The browser enforces this: only the page's own scripts run, whatever a model's texts hold, and

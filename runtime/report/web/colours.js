@@ -61,10 +61,11 @@ export function columnScale(column, rows) {
     if (!groups.has(code)) groups.set(code, { row, size: 0 });
     groups.get(code).size++;
   }
-  const codes = [...groups.keys()].sort((a, b) => a - b);
+  const isEmpty = (code) => cellValue(column, groups.get(code).row) === null;
+  const codes = [...groups.keys()].sort((a, b) => isEmpty(a) - isEmpty(b) || a - b);
   const key = codes.map((code, position) => {
     const { row, size } = groups.get(code);
-    const empty = cellValue(column, row) === null;
+    const empty = isEmpty(code);
     const own = column.kind === "bool" ? colour(code ? 0 : 1) : column.colours?.[code];
     const label = `${empty ? "none" : cellText(column, row)} (${count(size)})`;
     return groups.get(code).entry = { label, colour: empty ? MUTED : own ?? colour(position) };

@@ -43,7 +43,8 @@ export function drawTimeline(holder, chart, width, context) {
   names?.forEach((name, bar) => {
     const [x, y, size] = box(bar);
     if (!name || size < LETTER * Math.min(name.length, 4) + 6) return;
-    addText(plot, shorten(name, size - 5), x + 3, y + 12).attr("class", "on-bar");
+    addText(plot, shorten(name, size - 5), x + 3, y + 12).attr("class", "on-bar")
+      .classed("dark", globalThis.d3.lab(tint(bar)).l > 55);
   });
   onPointer(svg, plot, (x, y) => {
     const [own, time] = [Math.floor(y / LANE), scale.at.invert(x)];

@@ -5,7 +5,7 @@ import { colour, columnScale, MUTED } from "./colours.js";
 const SHAPES = ["circle", "square", "diamond", "triangle"];
 const LINE_COLOURS = ["#33414e", "#a6761d", "#6a51a3", "#007a5a"];
 const MOST_IDLE_LINKS = 60;
-const MOST_RANGES = 100;
+const MOST_RANGES = 40;
 
 export class Layer {
   /** `spec` is a `MapLayer` of `map_data.py`, and `style` counts the layers like it. */

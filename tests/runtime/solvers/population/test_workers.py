@@ -46,8 +46,8 @@ def test_a_workers_plan_arrives_and_it_ends_with_the_search(monkeypatch, fork):
 def test_a_worker_ends_when_its_parent_is_gone():
     script = f"""
 import os, time, iotplan
-from iotplan.runtime.population.workers import Workers
-from iotplan.runtime.search import Search, Settings
+from iotplan.runtime.solvers.population.workers import Workers
+from iotplan.runtime.core.search import Search, Settings
 search = Search(iotplan.loads({MODEL!r}).ground()._problem, Settings(time.monotonic() + 200))
 Workers(search, lambda own, number: time.sleep(200)).start(1)
 os._exit(7)"""

@@ -26,7 +26,7 @@ from iotplan.stdlib.terrain import FUNCTIONS
 
 LAMPS = SHARED / "data" / "cambridge-streetlights" / "street_lights.csv"
 SECONDS, PEER_SECONDS, GATEWAYS = 120, 30, 10
-SENSITIVITY = -124.531 + 2.5 * (7 - np.arange(7, 13))
+SENSITIVITY = 10 * np.log10(1.380649e-20 * 290 * 125e3) + 6 + 10 - 2.5 * np.arange(7, 13)
 BEARABLE = 14 + 3 - 10 - SENSITIVITY
 """The loss that each spreading factor bears at 14 dBm, with the module's gain and margin."""
 

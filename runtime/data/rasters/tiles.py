@@ -1,8 +1,8 @@
 """One raster file: where its cells lie, and how to read some of them.
 
-GDAL decodes GeoTIFF and ASCII grids. It would follow paths and URLs that a file names, so it is
-allowed one driver, and sees the disk only through a function that serves this one file. The side
-files `.prj` and `.tfw` are read here instead. Overviews, which may name a file, are never read.
+GDAL decodes GeoTIFF. It would follow paths and URLs that a file names, so it is allowed that one
+driver, and sees the disk only through a function that serves this one file. The side files `.prj`
+and `.tfw` are read here instead. Overviews, which may name a file, are never read.
 """
 
 from __future__ import annotations
@@ -13,8 +13,9 @@ import re
 import warnings
 import zipfile
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from pathlib import Path
 from typing import IO, Any
 
@@ -24,13 +25,13 @@ from iotplan.compiler.ir.rasters import Cells, Window
 from iotplan.dsl import limits
 from iotplan.dsl.errors import Error, Place
 from iotplan.runtime.data.files.content import damaged, is_packed, read_bytes, short_name, too_large
+from iotplan.runtime.data.rasters import ascii_grid
 
 Reader = Callable[[Window], Cells]
 SideFile = Callable[[str], str | None]
 """The text of the file with the same name and this ending, if there is one."""
 
 _TIFF = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
-_ASCII = re.compile(rb"\s*(ncols|nrows)\s", re.IGNORECASE)
 _CORNER = re.compile(r"([NS])(\d\d)([EW])(\d\d\d)", re.IGNORECASE)
 _NAMES_FILES = re.compile(r"PARAMETERFILE|PROJ4_GRIDS|(?:grids|init|file|model)\s*=", re.IGNORECASE)
 _SRTM_VOID = -32768
@@ -62,6 +63,8 @@ class Tile:
         return open(self.path, "rb")
 
     def opened(self) -> AbstractContextManager[Reader]:
+        if self.driver == "ASCII":
+            return nullcontext(_ascii_cells(self).__getitem__)
         return _srtm_reader(self) if self.driver == "SRTM" else _gdal_reader(self)
 
 
@@ -80,10 +83,13 @@ def open_tile(path: Path, place: Place | None, side_file: SideFile) -> Tile:
         raise Error(f"cannot read {name}: a raster must be an ordinary file", place) from None
     if head.startswith(_TIFF):
         return _gdal_tile(replace(tile, driver="GTiff"), side_file)
-    if _ASCII.match(head):
+    if ascii_grid.is_ascii_grid(head):
         if tile.stamp[0] > limits.DATA_BYTES:
             raise too_large(name)
-        return _gdal_tile(replace(tile, driver="AAIGrid"), side_file)
+        with tile.stream() as stream:
+            header = ascii_grid.read_header(stream, name)
+        tile = replace(tile, driver="ASCII", shape=header.shape, transform=header.transform)
+        return _placed(tile, side_file(".prj"))
     if re.search(r"\.hgt(\.zip|\.gz)?$", path.name, re.IGNORECASE):
         return _srtm_tile(replace(tile, driver="SRTM"))
     packed = is_packed(head) or head.startswith(b"PK\x03\x04")
@@ -93,6 +99,13 @@ def open_tile(path: Path, place: Place | None, side_file: SideFile) -> Tile:
 def _stamp(path: Path) -> tuple[int, int]:
     status = path.stat()
     return status.st_size, status.st_mtime_ns
+
+
+@lru_cache(maxsize=2)
+def _ascii_cells(tile: Tile) -> Cells:
+    """Text has to be read whole, so the last grids are kept."""
+    with tile.stream() as first, tile.stream() as second:
+        return ascii_grid.read_cells(second, ascii_grid.read_header(first, tile.name), tile.name)
 
 
 def _srtm_tile(tile: Tile) -> Tile:
@@ -156,10 +169,12 @@ def _dataset(tile: Tile) -> Iterator[Any]:
         return tile.stream()
 
     tile.stream().close()  # GDAL would swallow the error of a file that has changed.
-    options = {"DATATYPE": "Float64"} if tile.driver == "AAIGrid" else {}
     with damaged(tile.name, "raster"), rasterio.Env(**_GDAL), warnings.catch_warnings():
         warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
-        dataset = rasterio.open(_SERVED, driver=tile.driver, opener=serve, **options)
+        try:
+            dataset = rasterio.open(_SERVED, driver=tile.driver, opener=serve)
+        except rasterio.errors.RasterioIOError:
+            raise OSError("its header is missing or damaged") from None
     with dataset:
         yield dataset
 
@@ -180,11 +195,15 @@ def _gdal_tile(tile: Tile, side_file: SideFile) -> Tile:
         if dataset.transform.is_identity:
             transform = _world_file(side_file(".tfw"), place)
         crs = dataset.crs.to_wkt() if dataset.crs else side_file(".prj")
-        shape, unit = dataset.shape, dataset.units[0] or ""
-    a, b, _, d, e, _ = transform
-    if not (np.isfinite(transform).all() and a * e != b * d):
+        tile = replace(tile, shape=dataset.shape, transform=transform, unit=dataset.units[0] or "")
+    return _placed(tile, crs)
+
+
+def _placed(tile: Tile, crs: str | None) -> Tile:
+    (a, b, _, d, e, _), place = tile.transform, Place(tile.name)
+    if not (np.isfinite(tile.transform).all() and a * e != b * d):
         raise Error("the cells of this raster have no size", place, "export it again")
-    return replace(tile, shape=shape, transform=transform, crs=_checked(crs, place), unit=unit)
+    return replace(tile, crs=_checked(crs, place))
 
 
 def _world_file(text: str | None, place: Place) -> tuple[float, ...]:

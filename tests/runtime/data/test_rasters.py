@@ -12,7 +12,7 @@ import iotplan
 from iotplan import cli
 from iotplan.dsl import limits
 from iotplan.extension import Raster, batched
-from iotplan.runtime.data.rasters import mosaic
+from iotplan.runtime.data.rasters import ascii_grid, mosaic
 from iotplan.runtime.data.rasters.opening import open_raster
 
 CELLS = np.array([[1, 2, 3], [4, 5, 6]], dtype=np.int16)
@@ -74,6 +74,14 @@ def test_an_ascii_grid_takes_its_system_from_the_prj_beside_it(tmp_path):
         read("dem.asc")
     (tmp_path / "dem.prj").write_text(pyproj.CRS(UTM).to_wkt("WKT1_ESRI"))
     assert read("dem.asc") == pytest.approx((BETWEEN, 1))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_an_ascii_grid_as_other_programs_write_it(tmp_path, monkeypatch, encoding):
+    monkeypatch.setattr(ascii_grid, "_CHUNK", 7)
+    text = ASCII.replace(f"xllcorner {WEST}", f"XLLCENTER\t{WEST + 5}").replace("1 2", "1,000 2,0")
+    (tmp_path / "dem.asc").write_text("\n" + text.strip(), encoding, newline="\r\n")
+    assert read("dem.asc", at(9, 7.5)) == pytest.approx((BETWEEN, 1))
 
 
 def test_a_cell_with_no_value_is_an_error_and_is_left_out_as_a_neighbour(tmp_path):
@@ -149,7 +157,10 @@ def test_only_what_is_needed_of_a_huge_file_is_read(tmp_path):
         ("a.tif", b"", "not a raster"),
         ("a.tif", b"II*\0" + bytes(range(99)), "cannot be read"),
         ("a.tif", b"<VRTDataset><SourceFilename>dem.tif</SourceFilename></VRTDataset>", "not a r"),
-        ("a.asc", ASCII[:-8].encode(), "missing or damaged"),
+        ("a.asc", ASCII.replace("2 3", "2").encode(), "has 5 numbers, and its header promises 6"),
+        ("a.asc", ASCII.replace("2 3", "n/a 3").encode(), "`n/a` in this grid is not a number"),
+        ("a.asc", ASCII.replace("cellsize", "size").encode(), "lacks 'cellsize'"),
+        ("a.asc", ASCII.replace("ncols 3", "ncols 2e9").encode(), "past the limit"),
         ("a.hgt", bytes(8), "placed by its name"),
         ("N01E001.hgt", bytes(8), "another size"),
         ("N01E001.hgt.zip", b"PK\x03\x04", "cannot be read"),

@@ -21,11 +21,13 @@ from iotplan.runtime.sweep import remote_data
 from iotplan.runtime.sweep.axes import Axis, read_axes
 from iotplan.runtime.sweep.cluster import run_on_cluster
 from iotplan.runtime.sweep.local import run_locally
+from iotplan.runtime.sweep.model_digest import model_digest, model_digest_in_958d77d
 from iotplan.runtime.sweep.runs import Outcome, Run, Study
-from iotplan.runtime.sweep.store import stored
+from iotplan.runtime.sweep.store import Digests, stored
 from iotplan.runtime.sweep.table import Layout, Outcomes
 
 _MOST_WORKERS = 1024
+_MODEL = "the model"
 
 
 def sweep(
@@ -48,7 +50,8 @@ def sweep(
         study = replace(study, data={n: remote_data.carried(d) for n, d in study.data.items()})
     layout = Layout(job.deployment, axes)
     outcomes, inputs, packed = Outcomes(layout.columns), _fingerprint(study, axes), pack(study)
-    store = stored(Path(out), outcomes, inputs, layout.size, restart) if out else nullcontext(None)
+    digests = Digests(inputs, {_MODEL: model_digest_in_958d77d(study)})
+    store = stored(Path(out), outcomes, digests, layout.size, restart) if out else nullcontext(None)
     with store as save:
 
         def keep(outcome: Outcome) -> None:
@@ -112,21 +115,16 @@ def _study(job: Job, axes: list[Axis], seconds: float) -> Study:
 
 def _fingerprint(study: Study, axes: list[Axis]) -> dict[str, str]:
     """A digest of all that the rows depend on, under the name that a refusal to resume uses."""
-    deployment, settings = study.deployment, study.settings
+    settings = study.settings
     inputs: dict[str, Any] = {
-        "the model": [
-            deployment.name,
-            *deployment.sources.values(),
-            *sorted(study.functions),
-            *getattr(study.functions, "sources", ()),
-        ],
         "what is swept": [[axis.name, axis.labels] for axis in axes],
         "the params": sorted((name, str(value)) for name, value in study.params.items()),
         "the solver": [study.solver, settings.gap, settings.seed],
         "the options": sorted((name, str(value)) for name, value in settings.options.items()),
         "the time limit": study.seconds,
     }
-    digests = {name: remote_data.digest(thing) for name, thing in inputs.items()}
+    digests = {_MODEL: model_digest(study)}
+    digests |= {name: remote_data.digest(thing) for name, thing in inputs.items()}
     for name, rows in [*((t.name, file) for t, file in study.files.items()), *study.data.items()]:
         # Tables at the top of different files may have one name.
         key = f"the data of `{name}`"

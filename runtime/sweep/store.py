@@ -13,7 +13,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO
+from typing import IO, NamedTuple
 
 from iotplan.dsl.errors import Error, Place
 from iotplan.runtime.core.input_files import refuse_if_input, unguarded
@@ -25,9 +25,15 @@ FORMAT = 1
 _CURE = "write to another file, or start again with --restart (in Python, restart=True)"
 
 
+class Digests(NamedTuple):
+    inputs: dict[str, str]
+    formerly: dict[str, str]
+    """What an earlier release wrote for the same input, where that differs."""
+
+
 @contextmanager
 def stored(
-    path: Path, outcomes: Outcomes, inputs: dict[str, str], size: int, restart: bool
+    path: Path, outcomes: Outcomes, digests: Digests, size: int, restart: bool
 ) -> Iterator[Callable[[Row], None]]:
     """Fills `outcomes` with the rows of an earlier attempt, and gives the way to save another."""
     if path.exists() and not path.is_file():
@@ -44,13 +50,14 @@ def stored(
         _acquire(lock, path)
         lock.seek(0)
         if resume:
-            _compare(lock.read(), inputs, path, record)
+            _compare(lock.read(), digests, path, record)
             outcomes.rows = _saved_rows(path, outcomes, size)
         else:
             # The old rows go first: they must never be found beside the new record.
             write_atomically(path, "")
             lock.truncate(0)
-            _append(lock, json.dumps({"format": FORMAT, "inputs": inputs}, indent=1) + "\n")
+            content = {"format": FORMAT, "inputs": digests.inputs}
+            _append(lock, json.dumps(content, indent=1) + "\n")
         write_atomically(path, outcomes.to_csv())
         with open(path, "ab", buffering=0) as stream:
             yield lambda row: _append(stream, outcomes.csv_lines([row]))
@@ -86,7 +93,7 @@ def _acquire(lock: IO[bytes], path: Path) -> None:
             raise Error(f"another sweep is writing {path}", hint=hint) from None
 
 
-def _compare(content: bytes, inputs: dict[str, str], path: Path, record: Path) -> None:
+def _compare(content: bytes, digests: Digests, path: Path, record: Path) -> None:
     try:
         earlier = json.loads(content)
         if earlier["format"] > FORMAT:
@@ -94,6 +101,7 @@ def _compare(content: bytes, inputs: dict[str, str], path: Path, record: Path) -
         before = dict(earlier["inputs"])
     except (ValueError, KeyError, TypeError):
         raise Error(f"{record} is damaged, so the sweep cannot resume", hint=_CURE) from None
+    inputs = digests.inputs | {n: d for n, d in digests.formerly.items() if before.get(n) == d}
     changed = [name for name in {**inputs, **before} if inputs.get(name) != before.get(name)]
     if changed:
         names = ", ".join(changed[:5]) + (f" and {len(changed) - 5} more" if changed[5:] else "")

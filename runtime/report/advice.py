@@ -84,7 +84,9 @@ def _spelled(changes: list[Change]) -> str:
 def _remedy(result: Result) -> str:
     """A short `repair`, unless the result comes from one, whose notes say why it found none."""
     found: list[str] = []
-    if (job := job_of(result.problem)) and not result.among and "repair" not in result.seconds:
+    # With a question such as `--why-not`, the job is about more than the model as it stands.
+    is_plain = not (result.among or result.why_not or "repair" in result.seconds)
+    if is_plain and (job := job_of(result.problem)):
         settings = replace(job.settings, deadline=time.monotonic() + _SECONDS_FOR_A_REMEDY)
         with suppress(Error):
             found = _repairs(repair(replace(job, settings=settings, on_tick=None), []))

@@ -73,8 +73,8 @@ class _Layout:
 
     def charts(self, shown: Collection[Member]) -> Iterator[Chart]:
         columns = self.listing.columns
+        yield from self._spreads()
         if self.listing.is_deployment:
-            yield from self._spreads()
             return
         for name, field in self.members.items():
             series, numeric = columns[name], columns[name].type.kind in ("int", "real")
@@ -101,10 +101,11 @@ class _Layout:
                     yield self._bars(name)
 
     def _spreads(self) -> Iterator[Chart]:
-        """How the objectives of a nested deployment, and what is pursued of it, vary by row."""
-        assert self.table and self.table.stands_for
-        named = {objective.name for objective in self.table.stands_for.objectives}
-        for name, field in self.members.items():
+        """Where each row holds a deployment, as futures do: how the outcome varies by row."""
+        nested = self.table.stands_for if self.table else None
+        named = {objective.name for objective in nested.objectives} if nested else set()
+        holds = self.table and self.table.deployments and self.table.keyword == "table"
+        for name, field in self.members.items() if nested or holds else ():
             wanted = name in named or field.member in self.pursued
             if wanted and field.member.type.kind in ("int", "real"):
                 yield self._spread(name)

@@ -12,6 +12,8 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.font_manager import fontManager
+from matplotlib.text import Text
 
 # Okabe and Ito's colours, which readers with colour blindness can tell apart.
 COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6a51a3", "#222222"]
@@ -20,6 +22,13 @@ MUTED, FAINT, INK = "#8a949e", "#e6eaee", "#39434d"
 WIDTH = 9.6
 _MOST_TICKS = 150
 _LABEL_LENGTH = 40
+_WIDE_FONTS = (
+    "Noto Sans CJK SC",
+    "Noto Sans CJK JP",
+    "Microsoft YaHei",
+    "Malgun Gothic",
+    "Arial Unicode MS",
+)
 
 
 @dataclass
@@ -44,9 +53,19 @@ class Figures(list[Any]):
     def __init__(self, charts: Sequence[Chart]) -> None:
         super().__init__(chart.figure for chart in charts)
         self._charts = charts
+        families = _font_families()
+        for text in (text for figure in self for text in figure.findobj(Text)):
+            if not text.get_text().isascii():
+                text.set_fontfamily(families)
 
     def _repr_html_(self) -> str:
         return "".join(chart.html() for chart in self._charts)
+
+
+def _font_families() -> list[str]:
+    """Matplotlib's own font lacks Chinese, Japanese and Korean, which the system may have."""
+    installed = {font.name for font in fontManager.ttflist}
+    return ["sans-serif", *(name for name in _WIDE_FONTS if name in installed)]
 
 
 def chart(title: str, height: float = 3.2) -> tuple[Chart, Any]:

@@ -26,6 +26,8 @@ export function drawChart(holder, chart, view) {
   const say = (...parts) => readout.textContent = parts.filter(Boolean).join(" · ");
   const width = Math.max(drawing.clientWidth, 240);
   fill(key, keyList(KINDS[chart.kind](drawing, chart, width, { say, view })));
+  // A chart with many lanes scrolls, which the keyboard must be able to do too.
+  if (drawing.scrollHeight > drawing.clientHeight) drawing.tabIndex = 0;
 }
 
 export function mountChart(holder, chart, view) {

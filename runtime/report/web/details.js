@@ -2,7 +2,7 @@
 
 import { showInTable } from "./bar.js";
 import { button, document, element, fill } from "./dom.js";
-import { cellText, count, withUnit } from "./format.js";
+import { cellText, count, shortened, withUnit } from "./format.js";
 import { target } from "./rows.js";
 
 const MOST_CHIPS = 24;
@@ -59,7 +59,7 @@ function title(view) {
 function values(view) {
   const { table, row } = view.picked;
   const entries = table.columns.filter(({ name }) => name !== "id").map((column) => {
-    const text = withUnit(cellText(column, row, 7), column.unit);
+    const text = withUnit(shortened(cellText(column, row, 7)), column.unit);
     const named = column.refers ? target(column, row) : -1;
     const other = named >= 0 && view.tables.get(column.refers);
     const link = other && [

@@ -1,5 +1,7 @@
 // Numbers and cells as a reader sees them.
 
+const LONGEST_CELL = 300;
+
 export function number(value, digits = 6) {
   if (value === null) return "";
   if (!Number.isFinite(value)) return value > 0 ? "inf" : "-inf";
@@ -33,6 +35,11 @@ export function cellText(column, row, digits = 6) {
   if (value === null) return "";
   if (column.kind === "bool") return value ? "yes" : "no";
   return column.kind === "number" ? number(value, column.digits ?? digits) : value;
+}
+
+/** A very long cell, such as a list of thousands, is whole only in print and in a download. */
+export function shortened(text) {
+  return text.length > LONGEST_CELL ? `${text.slice(0, LONGEST_CELL)}…` : text;
 }
 
 /** Seconds as a clock shows them, with the day once there is more than one. */

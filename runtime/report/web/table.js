@@ -2,12 +2,11 @@
 
 import { toCsv } from "./csv.js";
 import { button, checkbox, download, element, fill } from "./dom.js";
-import { cellText, count, heading, padded, sharedDecimals } from "./format.js";
+import { cellText, count, heading, padded, sharedDecimals, shortened } from "./format.js";
 import { filter, sorted } from "./query.js";
 
 const PAGE = 20;
 const MOST_ON_ONE_PAGE = 2000;
-const LONGEST_CELL = 200;
 
 export class TableWidget {
   query = "";
@@ -146,10 +145,8 @@ export class TableWidget {
   line(row) {
     const { table } = this;
     const cells = this.columns.map((column, position) => {
-      let text = padded(cellText(column, row), this.decimals[position]);
-      if (column.kind === "list" && text.length > LONGEST_CELL && !this.printing) {
-        text = `${text.slice(0, LONGEST_CELL)}…`;
-      }
+      const whole = padded(cellText(column, row), this.decimals[position]);
+      const text = this.printing ? whole : shortened(whole);
       if (column !== table.keys.at(-1)) {
         return element("td", { class: text.length > 40 ? "long" : column.kind }, text);
       }

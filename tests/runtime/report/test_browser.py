@@ -5,6 +5,7 @@ import re
 
 import pytest
 from PIL import Image
+from playwright.sync_api import expect
 from report_pages import EXAMPLES, GATEWAYS, HOSTILE, NESTED, example, spots
 
 import iotplan
@@ -66,6 +67,26 @@ def test_the_longest_link_is_found_in_its_table_and_shown_on_the_map(opened, gat
     assert pixels_of(page, ORANGE)
     page.get_by_label("4 in use").uncheck()
     assert not pixels_of(page, ORANGE)
+
+
+def test_after_a_zoom_and_a_drag_a_device_is_picked_where_it_is_drawn(opened, gateways):
+    page = opened(gateways)
+    before, box = pixels_of(page, ORANGE), page.locator(".map").bounding_box()
+    width = page.inner_text(".leaflet-control-scale")
+    page.focus(".map")
+    page.keyboard.press("+")
+    expect(page.locator(".leaflet-control-scale")).not_to_have_text(width, timeout=60_000)
+    page.mouse.move(box["x"] + 300, box["y"] + 100)
+    page.mouse.down()
+    page.mouse.move(box["x"] + 250, box["y"] + 60, steps=2)
+    page.wait_for_timeout(200)  # A drag that ends at rest does not glide on.
+    page.mouse.move(box["x"] + 250, box["y"] + 61)
+    page.mouse.up()
+    page.wait_for_selector(".leaflet-pan-anim", state="detached")
+    x, y = (after := pixels_of(page, ORANGE))[0]
+    assert not set(before) & set(after)
+    page.locator(".map").click(position={"x": x, "y": y})
+    assert page.inner_text(".details h3") == "p5"
 
 
 def test_colour_follows_any_member(opened, gateways):

@@ -96,6 +96,14 @@ def test_nested_deployments_are_columns_of_their_rows_and_have_a_spread(read):
     assert (spread["lanes"], spread["values"]) == (["1", "3"], [3, 9])
 
 
+def test_what_the_objective_reads_of_futures_has_a_spread(read):
+    spread = read(example("farmer").solve()).charts()["years: profit, across years"]
+    assert (spread["lanes"], spread["values"]) == (
+        ["poor", "mean", "good"],
+        pytest.approx([48820, 109350, 167000]),
+    )
+
+
 def test_a_sweep_is_a_chart_and_a_table(read):
     page = read("sweep", GATEWAYS, "--over", "range=50m,350m,2km", "--workers", 1)
     assert "3 runs: 2 optimal, 1 infeasible" in page.text

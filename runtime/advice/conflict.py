@@ -16,6 +16,7 @@ from typing import Literal
 import numpy as np
 
 from iotplan.compiler.analysis.reach import reached
+from iotplan.compiler.evaluate.intervals import Intervals
 from iotplan.compiler.ir.nodes import Decision, Mask, Node
 from iotplan.compiler.ir.problem import Constraint, Problem
 from iotplan.compiler.ir.rewrite import rewrite
@@ -31,6 +32,8 @@ Kept = dict[Constraint | Bound, Mask]
 
 _SHARE_FOR_A_QUESTION = 0.2
 _SECONDS_FOR_A_BOUND = 2.0
+_TOO_LARGE_TO_ASK = 2_000_000
+"""Instances of all the nodes."""
 _PATIENCE = 10
 """A question about a bound may take those seconds, and so many times the slowest answer so far."""
 _WIDENINGS = (1.0, 100.0, np.inf)
@@ -67,6 +70,8 @@ class Conflict:
             only = np.arange(failing[0].index.size) == failing[0].instances[0]
             self._kept, self.minimal = {failing[0].constraint: only}, True
             return
+        if self._found_by_bounds():
+            return
         for constraint in sorted(self._problem.constraints, key=lambda c: bool(c.requirement)):
             trial = {**self._kept, constraint: np.zeros(constraint.node.size, dtype=np.bool_)}
             if self._has_plan(trial) is False:
@@ -81,6 +86,18 @@ class Conflict:
         self._kept |= bounds
         needed += [self._thin(member, self._has_plan_within) for member in bounds]
         self.minimal = all(needed)
+
+    def _found_by_bounds(self) -> bool:
+        """In a model too large to solve many times: one instance that no plan can meet at all."""
+        if sum(node.size for node in self._problem.nodes) < _TOO_LARGE_TO_ASK:
+            return False
+        known = Intervals([constraint.node for constraint in self._problem.constraints])()
+        for constraint in self._problem.constraints:
+            if len(never := np.flatnonzero(known[constraint.node].upper == 0)):
+                self._kept = {constraint: np.arange(constraint.node.size) == never[0]}
+                self.minimal = True
+                return True
+        return False
 
     def _thin(self, member: Constraint | Bound, has_plan: Callable[[Kept], bool | None]) -> bool:
         """Says whether each instance that stays is proven to be needed."""

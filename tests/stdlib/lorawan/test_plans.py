@@ -180,3 +180,11 @@ def test_the_regions_are_those_of_the_regional_parameters(shared, region, dwell)
     hertz = plan["frequency"] * 1e6
     (band,) = (r for r in rows("sub_bands.csv") if int(r["min_hz"]) <= hertz <= int(r["max_hz"]))
     assert plan["duty_cycle"] == pytest.approx(100 * float(band["duty_cycle"]))
+
+
+def test_in_a_large_network_the_conflict_is_the_one_device_out_of_range():
+    text = """use lorawan deployment d extends lorawan.network {
+      device devices for n in 1..500 device gateways for n in 1..100
+      flow links { let loss = 170 dB if node.n == 77 else 120 dB } }"""
+    (member,) = iotplan.loads(text).explain().conflict
+    assert "devices.served" in str(member) and "77" in str(member)

@@ -85,7 +85,13 @@ def _moved_rows(rows: Rows, shift: Floats) -> list[Rows]:
     if not touched.any():
         return [rows]
     rows = replace(rows, forms=moved(rows.forms, shift))
-    if rows.exact or rows.relation == "<":
+    if rows.exact:
+        return [rows]
+    # These bounds were differences of far values, and a big-M must not fall short by their noise.
+    noise = ROUNDING * rows.forms.magnitude * touched
+    most = None if rows.most is None else rows.most + noise
+    rows = replace(rows, most=most, least=None if rows.least is None else rows.least - noise)
+    if rows.relation == "<":
         return [rows]
     # What a far origin did to the last bits of a constant is now large enough to break a tie.
     doubt = _doubt(rows.forms.constant, rows.forms.magnitude) * touched

@@ -69,7 +69,9 @@ def run_prepared(prepared: Prepared, search: Search) -> None:
     solver, problem = prepared.solver, search.problem
     search.solver = solver.name
     if solver.eliminates == "after a trial" and _is_curved(problem) and problem.derive(eliminate):
-        _run(prepared, search.alias(min(_TRIAL_SECONDS, search.remaining / 4)))
+        # With finite decisions alone, the model as written is only a larger table.
+        if not all(decision.whole for decision in problem.decisions):
+            _run(prepared, search.alias(min(_TRIAL_SECONDS, search.remaining / 4)))
         if search.done:
             return
         search.note(

@@ -13,6 +13,7 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 from fuzz.extremes import KINDS
 
 import iotplan
+from iotplan.dsl.errors import Refusal
 from iotplan.runtime.jobs.job import make_settings
 from iotplan.runtime.solvers import SOLVERS
 from iotplan.runtime.strategy.dispatch import refusal
@@ -58,7 +59,11 @@ def judge(model, plan):
 
 def fault(seed, tally):
     model, solvers = generate(seed)
-    solver, plan = answer(model, solvers)
+    try:
+        solver, plan = answer(model, solvers)
+    except Refusal:  # As dp does once its labels outgrow the time.
+        tally["left open by a prover"] += 1
+        return None
     wrong, complete = judge(model, plan)
     tally[solver] += 1
     tally[plan.status] += 1

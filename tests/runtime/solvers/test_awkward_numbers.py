@@ -108,6 +108,19 @@ def test_a_large_equation_of_whole_numbers(solver):
     assert optimum(body, solver) == 41663
 
 
+def test_scip_takes_a_table_of_thousands_of_settings():
+    model = iotplan.loads("""use radio
+    deployment d {
+      var bytes: int in 1..222
+      var sf: int in 7..12
+      var band: kHz in [125 kHz, 250 kHz]
+      constraint dwell: radio.lora_airtime(bytes * 1 B, sf, band) <= 400 ms
+      maximize bytes + 40 * sf
+    }""")
+    plan = model.solve(solver="scip", threads=1)
+    assert (plan.status, plan.objectives[0].value) == ("optimal", 542)
+
+
 def test_no_proof_is_claimed_that_cannot_be_confirmed():
     body = """var a: int in 0..1000030 var b: int in 0..1000030 var x: real in 1..2
     constraint c: 100003 * a - 99991 * b == 1

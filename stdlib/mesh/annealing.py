@@ -1,128 +1,173 @@
 """Lowering the largest drain of a routing tree, by simulated annealing.
 
 A move hangs one node, with all below it, under another parent. The largest drain alone would rarely
-change, so each node pays a steep power of its drain, and a fine while it is no better than the
-worst node of the best tree. A tree without fines is a new best.
+change. So the search aims a little below that of the best tree, and counts by how many packets all
+nodes together exceed the aim. Below the aim a node may fill up freely, as a tight packing needs.
+
+The moves run as plain Python in a short cooling, and as machine code in a long one.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import cache
+from typing import Any
 
 import numpy as np
 
 from iotplan.extension import Ints
 from iotplan.stdlib.mesh.traffic import Traffic
 
-# One more packet multiplies what the worst node pays by about e to this power.
-_STEEPNESS = 0.7
-_FINE = 0.3
-_HOTTEST, _COLDEST = 0.3, 0.01
-_MOVES_AT_ONCE = 1000
-_LEAST_GAIN = 1e-9
+_AMBITION = 0.025
+_HOTTEST, _COLDEST = 0.25, 0.04
+"""In packets."""
+_THRIFT = 1e-3
+"""The weight of all the drains together, beside that of their excess over the aim."""
+_MOST_MOVES_IN_PYTHON = 30_000
+_MOVES_AT_ONCE, _LEAST_STAGES = 50_000, 20
+_TIDYING_PASSES = 6
+_ROUNDING = 1e-9
 
 
 class Annealer:
     def __init__(self, traffic: Traffic, tree: Ints, random: np.random.Generator) -> None:
-        self._traffic, self._random = traffic, random
-        self._tails, self._heads = traffic.tails.tolist(), traffic.heads.tolist()
-        self._sending, self._receiving = traffic.sending.tolist(), traffic.receiving.tolist()
-        self._per_joule = (1 / traffic.battery).tolist()
-        # Each node is drawn as often as any other, and its good links more often than its poor.
-        tries = traffic.sending + traffic.receiving
-        merit = (tries.max() / tries) ** 3 if tries.all() else np.ones(len(tries))
-        odds = merit / np.bincount(traffic.tails, merit)[traffic.tails]
-        self._odds = np.cumsum(odds / odds.sum())
-        self.best, self.drain = tree, float(traffic.drains(tree).max())
+        self._traffic, self._random, self._is_compiled = traffic, random, False
+        packets = np.median(traffic.own[traffic.own > 0]) if traffic.own.any() else 1.0
+        battery = np.median(traffic.battery[~traffic.sinks])
+        self._packet = float(packets * (traffic.sending + traffic.receiving).min() / battery) or 1.0
+        self._keep(tree)
 
-    def run(self, moves: int, stop: Callable[[], bool]) -> None:
-        """One cooling, from the best tree."""
-        traffic, tree = self._traffic, self.best
-        self._tree, self._loads = tree.tolist(), traffic.loads(tree).tolist()
-        self._drains = traffic.drains(tree).tolist()
-        self._children: list[set[int]] = [set() for _ in tree]
-        for node in np.flatnonzero(tree >= 0).tolist():
-            self._children[self._heads[tree[node]]].add(node)
-        self._aim()
-        for heat in np.geomspace(_HOTTEST, _COLDEST, max(2, moves // _MOVES_AT_ONCE)):
+    def cool(self, links: Ints, moves: int, floor: float, stop: Callable[[], bool]) -> None:
+        """One cooling from the best tree, over these links. No drain is aimed below `floor`."""
+        self._is_compiled |= moves > _MOST_MOVES_IN_PYTHON
+        self._start()
+        stages = max(_LEAST_STAGES, moves // _MOVES_AT_ONCE)
+        for heat in np.geomspace(_HOTTEST, _COLDEST, stages) * self._packet:
             if stop():
                 return
-            links = np.searchsorted(self._odds[:-1], self._random.random(_MOVES_AT_ONCE))
-            allowances = self._random.exponential(heat, _MOVES_AT_ONCE)
-            for link, allowance in zip(links.tolist(), allowances.tolist(), strict=True):
-                self._try(link, allowance)
+            drawn = links[self._random.integers(len(links), size=moves // stages)]
+            aim = max(floor * (1 + 1e-6), self.drain * (1 - _AMBITION))
+            self._move(drawn, self._random.exponential(heat, len(drawn)), aim, _THRIFT)
 
-    def _aim(self) -> None:
-        traffic, worst = self._traffic, int(np.argmax(self._drains))
-        packets = np.median(traffic.own[traffic.own > 0]) if traffic.own.any() else 1.0
-        step = packets * (traffic.sending + traffic.receiving).min() * self._per_joule[worst]
-        self._target = self.drain * (1 - _LEAST_GAIN)
-        self._exponent = float(np.clip(_STEEPNESS * self.drain / (step or self.drain), 2, 60))
-        self._fined = sum(drain > self._target for drain in self._drains)
+    def tidy(self) -> None:
+        """Saves what energy it can elsewhere, without a larger drain at the worst node."""
+        self._start()
+        for _ in range(_TIDYING_PASSES):
+            drawn = self._random.permutation(len(self._traffic.tails))
+            self._move(drawn, np.zeros(len(drawn)), self.drain * (1 + _ROUNDING), _ROUNDING)
+        if self._traffic.drains(tree := np.array(self._state[0])).max() <= self.drain:
+            self._keep(tree)
 
-    def _try(self, link: int, allowance: float) -> None:
-        node, tree, heads = self._tails[link], self._tree, self._heads
-        if (old := tree[node]) == link:
-            return
-        gaining, up = [], link
-        while up >= 0:
-            if heads[up] == node:
-                return
-            gaining.append(up)
-            up = tree[heads[up]]
-        losing, up = [], old
-        while up >= 0:
-            losing.append(up)
-            up = tree[heads[up]]
-        deeper = len(gaining) > len(losing)
-        room = self._traffic.max_hops - len(gaining)
-        while gaining[-1] == losing[-1]:
-            gaining.pop()
-            losing.pop()
-        drains = self._drains_after(gaining, losing, self._loads[node])
-        target, exponent, rise, fines = self._target, self._exponent, 0.0, 0
-        for at, after in drains.items():
-            before = self._drains[at]
-            if after > 4 * target:
-                return
-            rise += (after / target) ** exponent - (before / target) ** exponent
-            fines += (after > target) - (before > target)
-        if rise + _FINE * fines > allowance:
-            return
-        if not (self._traffic.max_hops and deeper) or self._is_within(node, room):
-            self._move(gaining, losing, drains, fines)
+    def _keep(self, tree: Ints) -> None:
+        self.best, self.drain = tree, float(self._traffic.drains(tree).max())
 
-    def _drains_after(self, gaining: list[int], losing: list[int], load: int) -> dict[int, float]:
-        now, per_joule, after = self._drains, self._per_joule, dict[int, float]()
-        for links, packets in ((gaining, load), (losing, -load)):
-            for link in links:
-                a, b = self._tails[link], self._heads[link]
-                after[a] = after.get(a, now[a]) + packets * self._sending[link] * per_joule[a]
-                after[b] = after.get(b, now[b]) + packets * self._receiving[link] * per_joule[b]
-        return after
+    def _for_kernel(self, *arrays: Any) -> tuple[Any, ...]:
+        return tuple(each.copy() if self._is_compiled else each.tolist() for each in arrays)
 
-    def _is_within(self, node: int, hops: int) -> bool:
-        """Whether all below a node are at most so many hops from it."""
-        level = [node]
-        for _ in range(hops + 1):
-            if not (level := [child for each in level for child in self._children[each]]):
-                return True
-        return False
+    def _start(self) -> None:
+        traffic, tree = self._traffic, self.best
+        a, b = traffic.tails, traffic.heads
+        costs = traffic.sending / traffic.battery[a], traffic.receiving / traffic.battery[b]
+        self._links = self._for_kernel(a, b, *costs)
+        self._state = self._for_kernel(tree, traffic.loads(tree), traffic.drains(tree))
+        self._scratch = self._for_kernel(0.0 * tree, np.tile(tree, 2), tree)
 
-    def _move(
-        self, gaining: list[int], losing: list[int], drains: dict[int, float], fines: int
-    ) -> None:
-        node, heads = self._tails[gaining[0]], self._heads
-        load = self._loads[node]
-        for links, packets in ((gaining, load), (losing, -load)):
-            for link in links:
-                self._loads[heads[link]] += packets
-        self._children[heads[losing[0]]].remove(node)
-        self._children[heads[gaining[0]]].add(node)
-        self._tree[node] = gaining[0]
-        for at, drain in drains.items():
-            self._drains[at] = drain
-        self._fined += fines
-        if not self._fined:
-            self.best, self.drain = np.array(self._tree), max(self._drains)
-            self._aim()
+    def _move(self, links: Ints, allowances: Any, aim: float, thrift: float) -> None:
+        kernel = _compiled() if self._is_compiled else _make_moves
+        draws = self._for_kernel(links, allowances)
+        rules = self.drain * (1 - _ROUNDING), aim, thrift, self._traffic.max_hops
+        if kernel(self._links, self._state, self._scratch, draws, rules):
+            self._keep(np.array(self._scratch[-1]))
+
+
+@cache
+def _compiled() -> Callable[..., bool]:
+    import numba
+
+    kernel: Callable[..., bool]
+    try:
+        kernel = numba.njit(_make_moves, nogil=True, cache=True)
+    except RuntimeError:  # There is no folder that the cache may be written to.
+        kernel = numba.njit(_make_moves, nogil=True)
+    return kernel
+
+
+def _make_moves(links: Any, state: Any, scratch: Any, draws: Any, rules: Any) -> bool:
+    """Each drawn link is taken if the excess rises by no more than its allowance.
+
+    Says whether it wrote a better tree into `best`. It takes tuples of lists or of arrays.
+    """
+    tails, heads, sending, receiving = links
+    tree, loads, drains = state
+    change, touched, best = scratch
+    target, aim, thrift, max_hops = rules
+
+    def depth_of(link: int, avoiding: int) -> int:
+        """The links from this one to a sink, or -1 if they pass that node."""
+        depth = 0
+        while link >= 0:
+            if heads[link] == avoiding:
+                return -1
+            link, depth = tree[heads[link]], depth + 1
+        return depth
+
+    def height_of(top: int) -> int:
+        height = 0
+        for node in range(len(tree)):
+            at, steps = node, 0
+            while at != top and tree[at] >= 0:
+                at, steps = heads[tree[at]], steps + 1
+            height = max(height, steps if at == top else 0)
+        return height
+
+    def send_along(link: int, packets: int, count: int) -> int:
+        """Notes how the drains would change, and lists the nodes after the first `count`."""
+        while link >= 0:
+            change[tails[link]] += packets * sending[link]
+            change[heads[link]] += packets * receiving[link]
+            touched[count] = tails[link]
+            link, count = tree[heads[link]], count + 1
+        return count
+
+    def add_load(link: int, packets: int) -> None:
+        while link >= 0:
+            loads[heads[link]] += packets
+            link = tree[heads[link]]
+
+    # A tree in which no node is over the target is a new best.
+    over, gained = 0, False
+    for drain in drains:
+        over += drain > target
+    for draw in range(len(draws[0])):
+        link = draws[0][draw]
+        node = tails[link]
+        old, load, depth = tree[node], loads[node], depth_of(link, node)
+        if old == link or depth < 0 or 0 < max_hops < depth:
+            continue
+        count, rise, more_over = send_along(old, -load, send_along(link, load, 0)), 0.0, 0
+        # A node on both ways is listed twice. Its change is cleared, so it counts once.
+        for n in range(count):
+            at = touched[n]
+            if change[at] != 0:
+                before, after = drains[at], drains[at] + change[at]
+                rise += max(after, aim) - max(before, aim) + thrift * change[at]
+                more_over += int(after > target) - int(before > target)
+                change[at] = 0.0
+        if rise > draws[1][draw]:
+            continue
+        if max_hops and depth > depth_of(old, node) and depth + height_of(node) > max_hops:
+            continue
+        for n in range(send_along(old, -load, send_along(link, load, 0))):
+            drains[touched[n]] += change[touched[n]]
+            change[touched[n]] = 0.0
+        add_load(old, -load)
+        add_load(link, load)
+        tree[node], over = link, over + more_over
+        if over <= 0:
+            worst = max(drains)
+            if worst <= target:
+                best[:], gained, target = tree, True, worst * (1 - _ROUNDING)
+            over = 0
+            for drain in drains:
+                over += drain > target
+    return gained

@@ -19,7 +19,8 @@ from iotplan.stdlib.mesh.traffic import Traffic
 
 _MOST_LAYERED_LINKS = 100_000
 _MARGIN = 1e-6
-_PRECISION = 1e-3
+_PRECISION = 2e-3
+_PROMISING = 2e-3
 
 
 class DrainBound:
@@ -31,6 +32,8 @@ class DrainBound:
             ((traffic.idle + traffic.own * self._least_sending) / traffic.battery).max()
         )
         """No tree has a smaller largest drain."""
+        self.promising: Ints = np.arange(len(traffic.tails))
+        """The links that the tightest flow so far could take up at little cost."""
         self._possible = np.inf
         self._links, self._balance, self._supply = _layers(traffic)
 
@@ -87,9 +90,10 @@ class DrainBound:
             options={"time_limit": seconds},
         )
         solved, infeasible = 0, 2
-        return bool(
-            result.status == infeasible or (result.status == solved and result.fun > 1 + _MARGIN)
-        )
+        if result.status == solved and result.fun <= 1 + _MARGIN:
+            self.promising = np.unique(links[result.lower.marginals[:-1] <= _PROMISING])
+            return False
+        return result.status in (solved, infeasible)
 
 
 def _layers(traffic: Traffic) -> tuple[Ints, csr_array, Floats]:

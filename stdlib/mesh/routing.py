@@ -15,7 +15,7 @@ _DRAIN_RULES = (
     *("links._on_tree", "links._quality", "_sending", "_receiving", "_idle"),
 )
 _FIRST_MOVES_FOR_A_NODE = 100
-_IDLE_ROUNDS = 3
+_IDLE_ROUNDS, _GROWTH = 3, 4
 # Of the time. The solvers get the rest, unless the mesh is too large for them to gain anything.
 _SHARE, _SHARE_IF_LARGE, _SHARE_FOR_BOUND = 0.3, 0.9, 0.3
 _LARGE = 3000
@@ -32,8 +32,9 @@ def balance(context: Context) -> None:
         if context.relies_on(*rules):
             context.prove_infeasible()
         return
-    context.propose(first := _plan(context, traffic, rows, tree))
+    first = _plan(context, traffic, rows, tree)
     if not context.pursues("lifetime", "maximize"):
+        context.propose(first)
         return
     large = len(rows) > _LARGE
     kept_back = context.remaining * (1 - (_SHARE_IF_LARGE if large else _SHARE))
@@ -47,17 +48,23 @@ def balance(context: Context) -> None:
         return met or context.done or context.remaining < kept_back
 
     annealer = Annealer(traffic, tree, np.random.default_rng(context.seed % 2**64))
+    context.propose(first)
     moves, idle = _FIRST_MOVES_FOR_A_NODE * len(tree), 0
-    while idle < _IDLE_ROUNDS + 2 * large:
-        before = annealer.drain
-        annealer.run(moves, stop)
+    while idle < _IDLE_ROUNDS + 3 * large:
+        before, began = annealer.drain, context.remaining
+        annealer.cool(bound.promising, moves, bound.proven, stop)
+        spent = began - context.remaining
+        annealer.tidy()
         proposed = context.propose(_plan(context, traffic, rows, annealer.best))
+        bound.raise_towards(annealer.drain, _SHARE_FOR_BOUND * context.remaining, stop)
         if proves:
-            bound.raise_towards(annealer.drain, _SHARE_FOR_BOUND * context.remaining, stop)
             context.prove_bound(scale / bound.proven)
         if stop() or not proposed:
             return
-        moves, idle = 2 * moves, 0 if annealer.drain < before else idle + 1
+        # A cooling that is cut short gains little, so the next must fit in the time.
+        fits = (context.remaining - kept_back) / max(spent, 1e-3)
+        moves = int(moves * np.clip(0.9 * fits, 0.5, _GROWTH))
+        idle = 0 if annealer.drain < before else idle + 1
 
 
 def _read(context: Context) -> tuple[Traffic, Ints]:

@@ -7,7 +7,7 @@ or 1, and a row is its position from 0.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -165,7 +165,7 @@ class Context:
         from iotplan.compiler.analysis.own_rows import NO_ROW, own_rows
 
         values, node = self._for_all_rows(options), self._node(path)
-        rows = own_rows(node, [d for d in self._problem.decisions if d.name in values])
+        rows = own_rows(node, self._decisions(values))
         if not ((rows == NO_ROW) | (rows == np.arange(node.size))).all():
             message = (
                 f"this heuristic needs `{path}` to follow from its own row's {', '.join(values)}"
@@ -177,7 +177,7 @@ class Context:
         """The model without these vars and all that reads them, as a linear program."""
         from iotplan.runtime.plugins.relaxation import relax
 
-        return relax(self._search, [d for d in self._problem.decisions if d.name in without])
+        return relax(self._search, self._decisions(without))
 
     def best(self, path: str) -> Floats | None:
         """A member in the best plan so far."""
@@ -203,6 +203,10 @@ class Context:
     def prove_infeasible(self) -> None:
         """There is no plan. First ask `relies_on`."""
         self._search.prove_infeasible()
+
+    def _decisions(self, paths: Iterable[str]) -> list[Decision]:
+        """Of those paths that are vars. In a nested deployment, their own names are longer."""
+        return [decision for path in paths if (decision := self._field(path).decision)]
 
     def _for_all_rows(self, options: Mapping[str, ArrayLike]) -> dict[str, Floats]:
         return {

@@ -37,18 +37,19 @@ class Relaxation:
 
     def columns(self, path: str) -> Ints:
         """Of a whole or true-or-false var in a plain range: the column of each instance."""
+        field = self._lowered.problem.fields.get(path)
+        name = field.decision.name if field and field.decision and field.decision.whole else None
         for group in self._lowered.columns.groups:
-            if group.decision and group.decision.name == path and group.decision.whole:
+            if group.decision and group.decision.name == name:
                 return np.arange(group.start, group.start + group.size)
         raise Refusal(f"this heuristic needs `{path}` to be a whole var")
 
     def values(self, solution: Floats) -> dict[str, Floats]:
         """The vars that were not left out, as `Context.propose` takes them."""
         point, found = self._lowered.point(solution), {}
-        for decision in self._lowered.problem.decisions:
-            field = self._lowered.problem.fields[decision.name]
-            assert isinstance(field.value, Node)
-            found[decision.name] = field.member.type.unit.from_base(evaluate(field.value, point))
+        for path, field in self._lowered.problem.fields.items():
+            if field.decision and field.decision.name in point and isinstance(field.value, Node):
+                found[path] = field.member.type.unit.from_base(evaluate(field.value, point))
         return found
 
     def bound(self, least_cost: float) -> float:

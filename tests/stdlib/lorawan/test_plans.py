@@ -188,3 +188,15 @@ def test_in_a_large_network_the_conflict_is_the_one_device_out_of_range():
       flow links { let loss = 170 dB if node.n == 77 else 120 dB } }"""
     (member,) = iotplan.loads(text).explain().conflict
     assert "devices.served" in str(member) and "77" in str(member)
+
+
+def test_the_heuristic_serves_a_nested_network():
+    text = """use lorawan deployment d {
+      deployment net extends lorawan.network {
+        device devices for n in 1..4
+        device gateways for n in 1..3 { param cost = n * 100 USD }
+        flow links { let loss = 120 dB if gateway.n > 1 else 170 dB }
+      }
+      minimize net.cost }"""
+    plan = iotplan.loads(text).solve(threads=1)
+    assert (plan.status, plan.objective, plan.solver) == ("optimal", 200, "lorawan.cover")

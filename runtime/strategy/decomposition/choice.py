@@ -83,14 +83,19 @@ def method_for(blocks: Blocks, *, may_list: bool = True) -> Method | None:
     if not totals.senses.any() and points > _FEW_POINTS:
         how = f"share {names}, and each is added once it is found broken"
         return method(0.6, how, partial(lazy.add_blocks, blocks))
-    if not all(d.whole for d in shared) and any(d.whole for d in structure.partition.blocks):
+    is_continuous = not any(decision.whole for decision in structure.partition.blocks)
+    if not (is_continuous or all(decision.whole for decision in shared)):
         # Neither kind of cut closes the gap between continuous inputs and whole decisions.
         return None
     if points < math.inf and any(isinstance(node, Carry) for node in structure.problem.nodes):
         # Alone, a chain suits dp. Tied to others it suits no solver, and is slow to lower.
         head_start = 0.0
     way = "enumeration with bounds" if points < math.inf else "Benders cuts"
-    return method(0.8 if points < math.inf else 0.6, f"share {names}, settled by {way}", benders)
+    return method(
+        0.85 if points < math.inf or is_continuous else 0.6,
+        f"share {names}, settled by {way}",
+        benders,
+    )
 
 
 def lazy_instances(problem: Problem, many: int) -> Method | None:

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-import json
 import math
+import re
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,7 @@ MODELS = Path(__file__).with_name("futures_models")
 SSLP = SHARED / "data" / "stochastic" / "sslp"
 PUBLISHED = {"5_25_50": -121.6, "15_45_5": -262.4, "15_45_10": -260.5, "15_45_15": -253.602}
 CAP = 40
+PROGRESS = re.compile(r"^\[.*\] +\d+ [ *A-Z]+(-?[\d.]+|-inf) +(-?[\d.]+|inf) ", re.M)
 
 
 def solved(model: iotplan.Model, **how: Any) -> tuple[float, iotplan.Plan]:
@@ -34,18 +36,19 @@ def outcome(seconds: float, value: float | None, bound: float | None) -> str:
 
 
 def with_mpi_sppy(folder: Path) -> str:
-    """It looks at the clock only between iterations, so it is ended if it runs far over."""
+    """It looks at its clock only between iterations, so it is ended here, and its log is read."""
+    command = ["mpiexec", "-n", "3", sys.executable, "-u", MODELS / "with_mpi_sppy.py", folder]
     with tempfile.TemporaryDirectory() as scratch:
-        result = Path(scratch) / "result.json"
-        script = [sys.executable, MODELS / "with_mpi_sppy.py", folder, str(CAP), result]
-        command = ["mpiexec", "-n", "3", *script]
-        with subprocess.Popen(command, cwd=scratch, stdout=subprocess.DEVNULL) as process:
+        log, began = Path(scratch) / "log.txt", time.perf_counter()
+        with log.open("w") as stream, subprocess.Popen(command, cwd=scratch, stdout=stream) as run:
             try:
-                process.wait(1.5 * CAP)
+                assert run.wait(CAP) == 0
             except subprocess.TimeoutExpired:
-                process.terminate()
-                return f"no answer in {1.5 * CAP:.0f} s"
-        return outcome(*json.loads(result.read_text()))
+                run.terminate()
+            seconds = time.perf_counter() - began
+        print(text := log.read_text(), file=sys.stderr)
+    bound, value = map(float, [("nan", "nan"), *PROGRESS.findall(text)][-1])
+    return outcome(seconds, value, bound)
 
 
 def compared(model: iotplan.Model, data: dict[str, Any], optimum: float) -> tuple[list[str], float]:
@@ -139,7 +142,8 @@ def main() -> None:
         "five digits. The last has the sunshine that Wageningen University measured from 1976 to "
         "1999. `mpi-sppy` runs "
         "progressive hedging on HiGHS with an untuned rho of 10, a Lagrangian spoke and a spoke "
-        "for plans, in three processes; it needs `mpi4py` and an MPI.\n\n"
+        "for plans. Its three processes wait busily, which slows it on fewer than three cores. It "
+        "needs `mpi4py` and an MPI.\n\n"
         f"{table(headings, rows)}\n\n"
         "Over the four server instances, `auto` is at least "
         f"{math.prod(ratios) ** (1 / len(ratios)):.1f} times as fast as the flat model in the "

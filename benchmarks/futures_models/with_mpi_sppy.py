@@ -1,19 +1,17 @@
 """Server location in mpi-sppy: progressive hedging, with a spoke for bounds and one for plans.
 
-mpiexec -n 3 python with_mpi_sppy.py FOLDER SECONDS RESULT.json
+mpiexec -n 3 python with_mpi_sppy.py FOLDER
 """
 
 import csv
-import json
 import sys
-import time
 from pathlib import Path
 
 import pyomo.environ as pyo
 from mpisppy.spin_the_wheel import WheelSpinner
 from mpisppy.utils import cfg_vanilla, config, sputils
 
-FOLDER, SECONDS, RESULT = Path(sys.argv[1]), int(sys.argv[2]), Path(sys.argv[3])
+FOLDER = Path(sys.argv[1])
 
 
 def rows(name):
@@ -52,20 +50,16 @@ def future(name):
 
 
 def main():
-    began, settings = time.perf_counter(), config.Config()
+    settings = config.Config()
     for group in ("popular", "two_sided", "ph", "lagrangian", "xhatshuffle"):
         getattr(settings, f"{group}_args")()
     settings.solver_name, settings.default_rho, settings.max_iterations = "appsi_highs", 10, 1000
-    settings.rel_gap, settings.time_limit = 1e-6, SECONDS
+    settings.rel_gap = 1e-6
     # HiGHS takes no quadratic term beside whole decisions, and the square of a binary is linear.
     settings.linearize_binary_proximal_terms = True
     given = (settings, future, None, list(PRESENT))
     spokes = [cfg_vanilla.lagrangian_spoke(*given), cfg_vanilla.xhatshuffle_spoke(*given)]
-    wheel = WheelSpinner(cfg_vanilla.ph_hub(*given), spokes)
-    wheel.spin()
-    if wheel.global_rank == 0:
-        found = [time.perf_counter() - began, wheel.BestInnerBound, wheel.BestOuterBound]
-        RESULT.write_text(json.dumps(found))
+    WheelSpinner(cfg_vanilla.ph_hub(*given), spokes).spin()
 
 
 if __name__ == "__main__":

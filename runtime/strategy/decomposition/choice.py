@@ -35,6 +35,7 @@ _BUNDLES = 24
 _FEW_POINTS = 256
 _SECONDS_TO_START = 0.25
 _SECONDS_FOR_EACH_BLOCK = 0.008
+_MOST_SECONDS_WITH_SHARED = 1.0
 
 
 class Method(NamedTuple):
@@ -78,6 +79,8 @@ def method_for(blocks: Blocks, *, may_list: bool = True) -> Method | None:
         return method(0.5, how, lambda search, workers, _: Prices(blocks, search, workers).run())
     if not shared:
         return method(0.9, "share no decision", benders)
+    # Many blocks that share decisions make the whole harder faster than they slow decomposition.
+    head_start = min(head_start, _MOST_SECONDS_WITH_SHARED)
     names = ", ".join(f"`{decision.name}`" for decision in shared)
     points = count_of_points(structure) if may_list else math.inf
     if not totals.senses.any() and points > _FEW_POINTS:

@@ -1,7 +1,8 @@
 """Solving a program that has more rows than can be written out.
 
 Its separators give the rows that a solution breaks. They are first asked about the linear
-relaxation, where rounds are cheap, and then about each whole solution, until one breaks none.
+relaxation, where rounds are cheap, then on a dive from there to a plan, and then about each whole
+solution, until one breaks none.
 Every round solves a relaxation of the full program, so each bound holds for it.
 """
 
@@ -17,11 +18,14 @@ import numpy as np
 
 from iotplan.compiler.analysis.common_steps import common_step
 from iotplan.compiler.ir.nodes import Floats
-from iotplan.compiler.linear.program import Program, Rows
+from iotplan.compiler.linear.affine import Affine
+from iotplan.compiler.linear.program import Origin, Program, Rows
 from iotplan.runtime.core.search import Search
 from iotplan.runtime.solvers.linear_task import Outcome, Solve, Task
 
 _SHARE_FOR_THE_ROOT = 0.4
+_SHARE_TO_DIVE = 0.4
+_SWITCHED_AT_ONCE = 0.04
 _SHARE_FOR_A_REPAIR = 0.1
 _FIRST_PATIENCE_SECONDS = 1.0
 # The root is left once so many rounds have together raised its bound by less than this share.
@@ -115,13 +119,13 @@ class _Rounds:
             program, root = self._task.program, search.alias(_SHARE_FOR_THE_ROOT * search.remaining)
             search.needs_interpreter.set()
             try:
-                outcome, cuts = cut_relaxation(program, relax(program), root)
+                outcome, cuts = cut_relaxation(program, relaxation := relax(program), root)
+                self._cuts += filter(len, cuts)
+                self._report(_next_possible(program, outcome.bound))
+                if outcome.values is not None and not self._task.offer(outcome.values):
+                    self._dive(relaxation, outcome.values)
             finally:
                 search.needs_interpreter.clear()
-            self._cuts += filter(len, cuts)
-            self._report(_next_possible(program, outcome.bound))
-            if outcome.values is not None:
-                self._task.offer(outcome.values)
         while not search.done:
             began = time.monotonic()
             outcome, broke, given_up = self._round(patience)
@@ -131,6 +135,34 @@ class _Rounds:
                 self._repair(outcome.values, max(time.monotonic() - began, patience))
             patience *= 2 if given_up else 1
         return Outcome("stopped", None, self._bound)
+
+    def _dive(self, relaxation: Relaxation, values: Floats) -> None:
+        """Switch on for good what the relaxation likes best, and cut again, until it is whole.
+
+        The cuts on the way hold for the whole program, and are those that good plans run into.
+        """
+        program, own = (
+            self._task.program,
+            self._search.alias(_SHARE_TO_DIVE * self._search.remaining),
+        )
+        switches = np.concatenate([each.columns for each in program.separators])
+        switches = switches[program.columns.binary[switches]]
+        while not own.done:
+            if fresh := self._separate(values):
+                for rows in fresh:
+                    relaxation.add(rows)
+            split = switches[(values[switches] > _SLACK) & (values[switches] < 1 - _SLACK)]
+            if not (fresh or len(split)):
+                self._task.offer(values)
+                return
+            count = math.ceil(_SWITCHED_AT_ONCE * len(split))
+            chosen = split[np.argsort(-values[split], kind="stable")[:count]]
+            on = Affine.of_columns(chosen).complement()
+            origin = Origin("dive", program.problem.deployment.place)
+            relaxation.add(Rows(on, "<=", origin, np.arange(count)))
+            if (found := relaxation.solve(own).values) is None:
+                return
+            values = found
 
     def _round(self, patience: float) -> tuple[Outcome, bool, bool]:
         """Says too whether its last solution broke rows, and whether it was ended early.

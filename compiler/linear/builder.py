@@ -33,7 +33,7 @@ class Scope:
 
     @staticmethod
     def of(origin: Origin, size: int) -> Scope:
-        return Scope(origin, np.arange(size))
+        return Scope(origin.of_batch(size), np.arange(size))
 
     def take(self, at: Ints) -> Scope:
         unless = None if self.unless is None else self.unless.take(at)
@@ -79,7 +79,7 @@ class Builder:
                 np.concatenate([old.integer, np.full(size, integer)]),
                 np.concatenate([old.whole, np.full(size, integer or whole)]),
                 np.concatenate([old.choice, np.full(size, -1)]),
-                (*old.groups, Group(len(old), size, origin, decision, unit, steps)),
+                (*old.groups, Group(len(old), size, origin.of_batch(size), decision, unit, steps)),
             )
         if (lower > upper).any():
             self.add_clauses(Scope.of(Origin(origin.name, origin.place), 1))

@@ -36,6 +36,10 @@ class Origin:
     place: Place
     index: Index | None = None
 
+    def of_batch(self, size: int) -> Origin:
+        """The index can name a batch of rows or columns only if each instance has one."""
+        return self if not self.index or self.index.size == size else Origin(self.name, self.place)
+
 
 @dataclass(frozen=True, eq=False)
 class Group:

@@ -70,6 +70,8 @@ def _inverted(value: Node, limit: Const, below: bool, depth: int) -> Node | None
         return None
     inner, inverse, rising = step
     moved = _moved(limit, inverse)
+    if np.isnan(moved.values).any():
+        return None
     deeper = _inverted(inner, moved, below == rising, depth - 1)
     return deeper or (_stated(inner, moved, below == rising) if is_nonlinear(value) else None)
 

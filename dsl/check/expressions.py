@@ -9,7 +9,7 @@ from dataclasses import replace
 from typing import Any, cast
 
 from iotplan.dsl import limits, model, units
-from iotplan.dsl.check import dates, functions, modules, nesting, operators
+from iotplan.dsl.check import dates, functions, modules, nesting, networks, operators
 from iotplan.dsl.check.agenda import Spoilt
 from iotplan.dsl.check.context import Context, Untyped
 from iotplan.dsl.check.extending import Layer
@@ -346,7 +346,9 @@ class Expressions:
             return self._previous(node, scope, place)
         args = [self.check(arg, scope) for arg in node.args]
         if function is None:
-            return functions.apply(node.name, args, place)
+            call = functions.apply(node.name, args, place)
+            self.context.warnings += networks.warnings(call)
+            return call
         return self.invoke(function, home, args, scope, place)
 
     def _previous(self, node: syntax.Call, scope: Scope, place: Place) -> Expr:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from iotplan.dsl.check.typerules import Unknown, describe
-from iotplan.dsl.errors import Error, Place
+from iotplan.dsl.errors import Error, Notice, Place
 from iotplan.dsl.model import BOOL, INT, Expr, ListOf, Operation
 
 FUNCTIONS = {
@@ -41,6 +41,18 @@ def call(name: str, args: Sequence[Expr], place: Place) -> Expr:
     links = [each for arg in args[leading:] for each in _links(name, arg)]
     type = links[0].type if name == "both_ways" else INT if name in WAYS[1:] else BOOL
     return Operation(place, type, name, (*args[:leading], *links))
+
+
+def warnings(call: Expr) -> list[Notice]:
+    """A way through a link of three hops is not seen to pass the one in the middle."""
+    if not (isinstance(call, Operation) and call.op == "disjoint_paths"):
+        return []
+    message = "`disjoint_paths` sees only the ends of these links, so ways may share a middle hop"
+    return [
+        Notice(message, links.place, "give each hop a flow of its own")
+        for links in call.args[first_link(call.op) :]
+        if links.type.item and (flow := links.type.item.table) and len(flow.hops) > 2
+    ]
 
 
 def _links(name: str, arg: Expr) -> list[Expr]:

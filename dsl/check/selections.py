@@ -27,7 +27,7 @@ _MISPLACED = {
     ),
     "during": (
         "`during` is only ever an item of `no_overlap` or `peak`",
-        "write `peak(j.amount * during(j.start, j.length) for j in jobs)`",
+        "write `no_overlap(during(j.start, j.length) for j in jobs)`, or the like with `peak`",
     ),
 }
 

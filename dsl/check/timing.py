@@ -22,7 +22,9 @@ def is_during(expr: Expr) -> bool:
 def during(args: Sequence[Expr], place: Place) -> Expr:
     for arg in args:
         if not is_number(arg.type) or arg.type.unit.absolute:
-            hint = "give it numbers, such as the time since the plan began"
+            hint = (
+                "give it numbers, such as `j.release - opening + j.wait` for the time since opening"
+            )
             raise Error(f"`during` cannot take {describe(arg.type)}", arg.place, hint)
     return Operation(place, INT, "during", unify(args, "add", place)[1])
 

@@ -126,7 +126,8 @@ def _advice(result: Result) -> Iterator[list[str]]:
         names = [objective_heading(objective) for objective in result.objectives]
         rows = [[format_cell(o.value) for o in point.objectives] for point in result.front]
         lines = format_table([names, *rows], [True] * len(names))
-        yield [f"The front has {len(rows)} plans; --json gives them whole:", *lines]
+        size = "one plan" if len(rows) == 1 else f"{len(rows)} plans; --json gives them whole"
+        yield [f"The front has {size}:", *lines]
 
 
 def _listing(listing: Listing) -> list[str]:

@@ -388,6 +388,10 @@ def faults(seed, solvers=SOLVERS):
     """The solvers that took the model, and what each got wrong."""
     text, optimum = generate(seed)
     model, took, wrong = iotplan.loads(text), [], []
+    try:
+        model.ground().export(("lp", "smt2", "cpsat")[seed // 3 % 3])
+    except iotplan.Error as error:
+        wrong.append(f"seed {seed}, export: {error.message}")
     for solver in solvers:
         try:
             plan = model.solve(solver=solver, threads=1, time_limit=20)

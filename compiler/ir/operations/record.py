@@ -12,7 +12,11 @@ from iotplan.compiler.ir.nodes import Floats, Node
 from iotplan.compiler.ir.operations.spans import Span
 
 Inverse = Callable[[Floats, Floats], Floats]
-"""From a result and the other operand to the operand that gives this result."""
+"""From a result and the other operand to the operand that gives this result.
+
+For a result out of the operation's range it gives NaN, and the comparison is left as written; or
+else a value beyond every operand on that side, such as -inf.
+"""
 
 UP, DOWN, EITHER = 1, 2, 3
 """The ways in which a result may move as an operand rises. They are bits, and 0 is neither."""

@@ -212,3 +212,11 @@ def test_the_cases_on_data_alone(shared, folder):
         table, *rest = name.split(".")
         found = next(r for r in plan[table] if r["id"] == rest[0])[rest[1]] if rest else plan[name]
         assert float(found) == pytest.approx(float({"true": 1, "false": 0}.get(value, value))), name
+
+
+def test_disjoint_paths_warns_that_it_does_not_see_a_middle_hop():
+    plan = model("""
+      table nodes for n in 1..3
+      flow relayed: a in nodes -> m in nodes -> b in nodes if m.n == 2
+      let ways = disjoint_paths(nodes[1], nodes[3], relayed)""").solve()
+    assert any("may share a middle hop" in note for note in plan.notes)

@@ -1,5 +1,6 @@
 """Each operation's record against its formula in SymPy. A new record is tested by being there."""
 
+import dataclasses
 import math
 
 import numpy as np
@@ -110,6 +111,28 @@ def test_the_inverses_undo_the_formula(name):
     for position, inverse in enumerate(op.inverses):
         if inverse:
             assert inverse(results, args[position - 1]) == pytest.approx(args[position])
+
+
+@pytest.mark.parametrize(
+    "name", [name for name, op in OPERATIONS.items() if op.inverses and op.arity == 1]
+)
+def test_a_limit_out_of_range_is_moved_to_the_right_side_or_not_at_all(name):
+    op = OPERATIONS[name]
+    rng = np.random.default_rng(3)
+    operands, limits = rng.uniform(0.1, 0.9, 500), rng.normal(0, 3, 500)
+    moved = op.inverses[0](limits, np.ones(500))
+    rising = op.value(0.9) > op.value(0.1)
+    agree = (op.value(operands) <= limits) == ((operands <= moved) == rising)
+    assert agree[~np.isnan(moved)].all()
+
+
+def test_a_limit_that_has_no_inverse_is_left_as_written(monkeypatch):
+    bare = dataclasses.replace(OPERATIONS["exp"], inverses=[lambda result, _: np.log(result)])
+    monkeypatch.setitem(OPERATIONS, "exp", bare)
+    model = iotplan.loads(
+        "deployment d { var x: int in -3..3 constraint c: exp(x) >= -2 minimize x }"
+    )
+    assert model.solve(solver="highs").objective == -3
 
 
 @pytest.mark.parametrize("name", [name for name, op in OPERATIONS.items() if op.neutral])

@@ -83,7 +83,7 @@ def column_scales(program: Program, forms: Affine) -> Floats:
         return 2**scales
     reach = columns.reach
     prior = np.log2(np.where(np.isfinite(reach) & (reach > 0), reach, 1.0)) / 2
-    lower, upper = implied_bounds(program)
+    lower, upper = implied_bounds(program, for_sizes=True)
     most, least = np.maximum(-lower, upper), np.abs(np.clip(0.0, lower, upper))
     # Balancing is slow to carry a size down a long chain of losses, but bounds have done it.
     implied = np.where(most < reach, most, least)

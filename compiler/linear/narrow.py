@@ -32,18 +32,20 @@ def narrow(problem: Problem, *, always: bool = False) -> Problem:
         wide = [node for node in wide if node.whole or np.isinf(node.upper - node.lower).any()]
     if not wide or not (always or any(map(_uses_bounds, problem.nodes))):
         return problem
-    implied = _implied(problem)
+    implied, sizes = _implied(problem)
     narrowed: dict[Node, Decision] = {}
-    for old in wide:
-        if old.name in implied:
-            least, most = implied[old.name]
-            if not old.whole:
-                least, most = _rounded_outward(least, most)
-            least, most = np.maximum(least, old.lower), np.minimum(most, old.upper)
-            # A finite range is kept unless it is far too wide to tell the size of the decision.
-            width = old.upper - old.lower
-            if old.whole or (np.isinf(width) | (_WIDE * (most - least) < width)).any():
-                narrowed[old] = replace(old, lower=least, upper=most)
+    for old in (decision for decision in wide if decision.name in implied):
+        least, most = implied[old.name]
+        if not old.whole:
+            least, most = -_round_up(-least), _round_up(most)
+            # A finite range stays unless it is far too wide to tell the size of the decision.
+            size, width = np.abs(sizes[old.name]).max(axis=0), old.upper - old.lower
+            kept = np.isfinite(width) & ~((size > 0) & (_WIDE * size < width))
+            if kept.all():
+                continue
+            least, most = np.where(kept, old.lower, least), np.where(kept, old.upper, most)
+        least, most = np.maximum(least, old.lower), np.minimum(most, old.upper)
+        narrowed[old] = replace(old, lower=least, upper=most)
     if not narrowed:
         return problem
     decisions = [narrowed.get(decision, decision) for decision in problem.decisions]
@@ -54,24 +56,27 @@ def simple_bound(problem: Problem) -> float:
     """The best that the objective could be by intervals, within what the constraints imply."""
     objective = problem.objectives[0]
     small = sum(node.size for node in problem.nodes) <= _SMALL
-    within = bounds(objective.node, _implied(problem) if small else None)
+    within = bounds(objective.node, _implied(problem)[0] if small else None)
     return float((within.lower if objective.sign > 0 else within.upper)[0])
 
 
-def _implied(problem: Problem) -> Box:
+def _implied(problem: Problem) -> tuple[Box, Box]:
+    """The bounds that the linear constraints imply; and the same as a guide to sizes."""
     linear = [c for c in problem.constraints if not any(map(_is_costly, walk([c.node])))]
     try:
         program = Lowering(replace(problem, constraints=linear, objectives=[])).program()
     except Refusal:
-        return {}
+        return {}, {}
+
+    def box(lower: Floats, upper: Floats) -> Box:
+        groups = (group for group in program.columns.groups if group.decision)
+        return {g.origin.name: (lower[g.span] * g.unit, upper[g.span] * g.unit) for g in groups}
+
     lower, upper = implied_bounds(program)
     if (lower > upper).any():
-        return {}
-    return {
-        group.decision.name: (lower[group.span] * group.unit, upper[group.span] * group.unit)
-        for group in program.columns.groups
-        if group.decision
-    }
+        return {}, {}
+    sizes = (lower, upper) if program.finite else implied_bounds(program, for_sizes=True)
+    return box(lower, upper), box(*sizes)
 
 
 def _is_wide(decision: Decision) -> bool:
@@ -91,12 +96,8 @@ def _uses_bounds(node: Node) -> bool:
     )
 
 
-def _rounded_outward(least: Floats, most: Floats) -> tuple[Floats, Floats]:
-    """To three digits of each end, or of the range between them, to keep exact arithmetic short."""
-    width = np.maximum(most - least, 1e-9 * np.abs(least))
-    ends = []
-    for values in (-least, most):
-        size = np.minimum(np.abs(values), width)
-        digit = 10 ** (np.floor(np.log10(np.where((size > 0) & (size < np.inf), size, 1.0))) - 2)
-        ends.append(np.ceil(values / digit) * digit)
-    return -ends[0], ends[1]
+def _round_up(values: Floats) -> Floats:
+    """To three digits, which keeps exact arithmetic short."""
+    plain = np.isfinite(values) & (values != 0)
+    digit = 10 ** (np.floor(np.log10(np.abs(np.where(plain, values, 1.0)))) - 2)
+    return np.asarray(np.ceil(values / digit) * digit)

@@ -14,15 +14,19 @@ _ROUNDS = 12
 _MOST_WORK = 100_000
 
 
-def implied_bounds(program: Program) -> tuple[Floats, Floats]:
-    """Bounds on the columns that no intended solution passes. If they cross, there is none."""
+def implied_bounds(program: Program, *, for_sizes: bool = False) -> tuple[Floats, Floats]:
+    """Bounds on the columns that no intended solution passes. If they cross, there is none.
+
+    Each leaves room for rounding. `for_sizes`, one that is nothing but that room is zero instead,
+    so that a column which the rows hold at zero is not taken for a tiny one.
+    """
     columns = program.columns
     lower, upper = columns.lower, columns.upper
     plain = [side for rows in program.rows if rows.unless is None for side in rows.sides()]
     forms = Affine.stack([rows.forms for rows in plain])
     rising = forms.weights > 0
     for _ in range(max(_ROUNDS, min(len(columns), _MOST_WORK // (len(forms.columns) + 500)))):
-        limits = _limits(forms, lower, upper)
+        limits = _limits(forms, lower, upper, for_sizes)
         floor, ceiling = lower.copy(), upper.copy()
         np.minimum.at(ceiling, forms.columns[rising], limits[rising])
         np.maximum.at(floor, forms.columns[~rising], limits[~rising])
@@ -44,12 +48,14 @@ def tighten(program: Program) -> Program:
     return program.bounded(lower, upper)
 
 
-def _limits(forms: Affine, lower: Floats, upper: Floats) -> Floats:
+def _limits(forms: Affine, lower: Floats, upper: Floats, for_sizes: bool) -> Floats:
     """For each term, the bound that its row puts on its column."""
     terms = forms.least_terms(lower, upper)
     endless = np.isinf(terms)
     terms = np.where(endless, 0.0, terms)
     noise = 4 * ROUNDING * (forms.total(np.abs(terms)) + forms.magnitude)
     rest = forms.spread(forms.total(terms) + forms.constant - noise) - terms
+    if for_sizes:
+        rest[np.abs(rest) <= 32 * forms.spread(noise)] = 0.0
     rest[forms.spread(forms.total(endless)) > endless] = -np.inf
     return -rest / forms.weights

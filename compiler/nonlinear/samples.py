@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from iotplan.compiler.evaluate.evaluator import evaluator_of
-from iotplan.compiler.ir.arithmetic import FAR
+from iotplan.compiler.ir.arithmetic import FAR, ROUNDING
 from iotplan.compiler.ir.nodes import Floats, Point
 from iotplan.compiler.linear.program import Program
 from iotplan.compiler.linear.tighten import implied_bounds
@@ -44,7 +44,7 @@ def draw(smooth: Smooth, count: int, seed: int, first: Point | None = None) -> P
 
 def _ranges(program: Program) -> dict[str, tuple[Floats, Floats]]:
     """The bounds of each decision; those that the rows imply, where they are far narrower."""
-    (least, most), ranges = implied_bounds(program), {}
+    (least, most), ranges = implied_bounds(program, for_sizes=True), {}
     for group in program.columns.groups:
         if (decision := group.decision) and (least <= most).all():
             lower, upper = (
@@ -56,6 +56,9 @@ def _ranges(program: Program) -> dict[str, tuple[Floats, Floats]]:
             narrower = (100 * (upper - lower) < decision.upper - decision.lower) | (
                 group.shift != 0
             )
+            # A decision that is held at one value has no size of its own but the declared one.
+            held = upper - lower <= 32 * ROUNDING * np.abs(upper)
+            narrower &= ~held | np.isinf(decision.upper - decision.lower)
             ranges[decision.name] = (
                 np.where(narrower, lower, decision.lower),
                 np.where(narrower, upper, decision.upper),

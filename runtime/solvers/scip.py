@@ -17,6 +17,7 @@ import numpy as np
 from iotplan.compiler.ir.nodes import Floats, Ints
 from iotplan.compiler.ir.problem import Problem
 from iotplan.compiler.linear import cuts
+from iotplan.compiler.linear.tighten import implied_bounds
 from iotplan.compiler.nonlinear.lowering import linear_or_smooth
 from iotplan.compiler.nonlinear.poles import fenced
 from iotplan.compiler.nonlinear.program import Smooth
@@ -98,7 +99,8 @@ def _solve(smooth: Smooth, task: Task) -> Outcome:
         if search.done or (last.passed and closed and trusted):
             break
         again = _attempt_around(around, values, zoom, task)
-        if again.outcome.status != "solved":
+        coarser = last.passed and again.outcome.resolution > last.outcome.resolution
+        if again.outcome.status != "solved" or coarser:
             break
         last = again
     if last.small and _may_run_off(task):
@@ -146,7 +148,18 @@ def _attempt(form: Scaled, task: Task) -> _Attempt:
         bound = form.offset + dual * form.unit
     blurred = bool(smooth.curves) and not form.objective.only(task.program.columns.whole)[0]
     small = blurred and abs(dual) < _NEGLIGIBLE * LEVEL
-    return _Attempt(Outcome(ending, values, bound, _RESOLUTION * form.unit), passed, small)
+    resolution = (_RESOLUTION + _overlooked(form)) * form.unit
+    return _Attempt(Outcome(ending, values, bound, resolution), passed, small)
+
+
+def _overlooked(form: Scaled) -> float:
+    """What the objective can gain through weights that are so small that SCIP sees no slope."""
+    weights, at = np.abs(form.objective.weights), form.objective.columns
+    if not (faint := weights < _RESOLUTION).any():
+        return 0.0
+    lower, upper = implied_bounds(form.smooth.program)
+    gains = (weights * ((upper - lower) / form.scales)[at])[faint]
+    return float(gains[np.isfinite(gains) & (gains > 0)].sum())
 
 
 def _answer(form: Scaled, task: Task) -> tuple[str, Ints, Floats | None, float]:

@@ -86,7 +86,9 @@ def _is_doubtful(program: Program) -> bool:
     sizes, reach = np.abs(forms.weights), np.where(np.isinf(columns.reach), scales, columns.reach)
     constants = np.abs(forms.constant)
     largest = np.maximum(forms.largest(sizes * reach[forms.columns]), constants)
-    least = segments.fold(np.minimum, sizes * scales[forms.columns], forms.offsets, np.inf)
+    # However large a column's scale is, a difference of one unit may decide the answer.
+    finest = np.minimum(scales, 1.0)[forms.columns]
+    least = segments.fold(np.minimum, sizes * finest, forms.offsets, np.inf)
     return bool(
         (largest > _DOUBTFUL * np.where(constants > 0, np.minimum(least, constants), least)).any()
     )

@@ -1,15 +1,11 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-READY := $(VENV)/.installed
 
-.PHONY: demo test test-lowest lint cases bench
+.PHONY: install demo test test-lowest lint cases bench
 
-demo: $(READY)
-	$(BIN)/iotplan solve examples/farm/farm.iot
-
-test: $(READY)
-	$(BIN)/pytest -q -n auto
+demo test install:
+	VENV="$(VENV)" $(PYTHON) run.py $@
 
 # A test of each library's use, with the lowest version of it that pyproject.toml allows.
 LOWEST_TESTS ?= tests/dsl tests/interface tests/compiler/targets tests/compiler/linear/test_exports.py \
@@ -23,7 +19,7 @@ test-lowest:
 	"$$scratch/bin/uv" pip install -q --python "$$scratch/bin/python" --resolution lowest-direct -e .; \
 	"$$scratch/bin/python" -m pytest -q $(LOWEST_TESTS)
 
-lint: $(READY)
+lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -32,15 +28,9 @@ lint: $(READY)
 	$(BIN)/iotplan fmt --check $$(git ls-files 'stdlib/*.iot' 'examples/*.iot' 'benchmarks/*.iot')
 
 # The acceptance cases lie beside the checkout. Those with a time limit need two idle cores.
-cases: $(READY)
+cases: install
 	IOTPLAN=$(abspath $(BIN))/iotplan ../shared/cases/run $(CASES)
 
-bench: $(READY)
+bench: install
 	$(BIN)/python -m pip install -q -e ".[bench]"
 	$(BIN)/python benchmarks/all.py
-
-$(READY): pyproject.toml
-	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install -q -e ".[dev]"
-	$(BIN)/python -m compileall -q dsl compiler runtime stdlib iotplan
-	touch $@

@@ -25,6 +25,10 @@ def main(argv: list[str]) -> int:
     if args.task == "demo":
         return call(program(venv, "iotplan"), "solve", "examples/farm/farm.iot", *args.more)
     if args.task == "test":
+        if os.name == "nt":
+            os.environ["PYTHONUTF8"] = (
+                "1"  # The tests write their files without naming an encoding.
+            )
         return call(program(venv, "pytest"), "-q", "-n", "auto", *args.more)
     return 0
 

@@ -107,9 +107,11 @@ def main() -> NoReturn:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Imports make many objects and no garbage, so looking for it every 700 only costs time.
     gc.set_threshold(50_000, 2, 2)
+    # Windows would write to a file or a pipe in its code page, which lacks the letters of many ids.
+    encoding = "utf-8" if os.name == "nt" and not os.environ.get("PYTHONIOENCODING") else None
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")
+            stream.reconfigure(encoding=encoding, errors="backslashreplace")
     argv = sys.argv[1:]
     termination = None if argv and argv[0] in _EDITORS else Termination()
     code = run(argv)

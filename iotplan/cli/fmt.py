@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import glob
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -39,7 +40,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _files(paths: list[Path]) -> Iterator[Path]:
-    for path in paths:
+    for path in (match for given in paths for match in _expanded(given)):
         if not path.is_dir():
             yield path
             continue
@@ -47,6 +48,12 @@ def _files(paths: list[Path]) -> Iterator[Path]:
             hidden = any(part.startswith(".") for part in file.relative_to(path).parts)
             if file.is_file() and not hidden:
                 yield file
+
+
+def _expanded(path: Path) -> list[Path]:
+    """The shells of Windows leave `*.iot` for the program to expand."""
+    matches = [] if path.exists() else sorted(glob.glob(str(path)))
+    return [Path(match) for match in matches] or [path]
 
 
 def _format(path: Path, check: bool) -> bool:

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import argparse
+import os
 import shlex
 import shutil
+import subprocess
 import tempfile
 from pathlib import Path
 
@@ -41,7 +43,8 @@ def run(args: argparse.Namespace) -> int:
         raise Error(f"there is no example `{args.template}`", hint=hint.replace("?;", "?"))
     folder = args.folder or Path(args.template)
     _copy(_EXAMPLES / args.template, folder)
-    print(f"Next: iotplan solve {shlex.quote(str(folder / f'{args.template}.iot'))}")
+    command = ["iotplan", "solve", str(folder / f"{args.template}.iot")]
+    print("Next:", subprocess.list2cmdline(command) if os.name == "nt" else shlex.join(command))
     return 0
 
 

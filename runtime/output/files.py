@@ -19,6 +19,8 @@ _CURES = {
     errno.EISDIR: "name a file, not a folder",
     errno.ENOENT: "create its folder first",
 }
+_WINDOWS_IN_USE = (5, 32)
+"""The codes with which Windows refuses to replace a file that some program has open."""
 
 
 def write_atomically(path: Path, content: str | bytes | Iterable[bytes]) -> None:
@@ -58,7 +60,10 @@ def make_folder(path: Path) -> None:
 
 def _cannot_write(path: Path, error: OSError) -> Error:
     reason = (error.strerror or str(error)).lower()
-    return Error(f"cannot write {path}: {reason}", hint=_CURES.get(error.errno or 0))
+    cure = _CURES.get(error.errno or 0)
+    if getattr(error, "winerror", None) in _WINDOWS_IN_USE and os.path.isfile(path):
+        cure = "close it in the program that has it open, such as Excel, or name another file"
+    return Error(f"cannot write {path}: {reason}", hint=cure)
 
 
 def _descriptor(path: Path) -> int | None:

@@ -18,6 +18,8 @@ from dataclasses import dataclass
 from queue import SimpleQueue
 from typing import IO, Any
 
+from iotplan.runtime.parallel.detaching import away_from_terminal, take_standard_streams
+
 _PR_SET_PDEATHSIG = 1
 _END = object()
 
@@ -51,7 +53,7 @@ class Child:
             stdout=subprocess.PIPE,
             stderr=None if os.environ.get("IOTPLAN_DEBUG") else subprocess.DEVNULL,
             env=environment,
-            start_new_session=True,  # Ctrl-C is for the parent to deal with.
+            **away_from_terminal(),
         )
         self._outbox: SimpleQueue[object] = SimpleQueue()
         self._outbox.put(serve)
@@ -92,10 +94,7 @@ def main(parent: int) -> None:
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, int(signal.SIGKILL))
         if os.getppid() != parent:
             os._exit(1)
-    # What a solver or a user's function prints or reads must not touch the messages.
-    incoming, outgoing = open(os.dup(0), "rb"), open(os.dup(1), "wb")  # noqa: SIM115
-    for descriptor in (0, 1):
-        os.dup2(os.open(os.devnull, os.O_RDWR), descriptor)
+    incoming, outgoing = take_standard_streams()
     received: SimpleQueue[Any] = SimpleQueue()
     lock = threading.Lock()
 

@@ -29,6 +29,7 @@ from iotplan.compiler.nonlinear.samples import starts
 from iotplan.compiler.nonlinear.scaling import Scaled, scaled
 from iotplan.compiler.targets import nl
 from iotplan.runtime.core.search import Search
+from iotplan.runtime.parallel.detaching import away_from_terminal
 from iotplan.runtime.solvers.polish import polished
 
 _STARTS = 12
@@ -162,6 +163,6 @@ def _worker(errors: IO[str]) -> subprocess.Popen[str]:
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         stderr=errors,
-        start_new_session=True,
         text=True,
+        **away_from_terminal(),
     )

@@ -8,17 +8,18 @@ from __future__ import annotations
 
 import json
 import os
-import sys
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import chdir, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from iotplan.runtime.parallel.detaching import take_standard_streams
 
 _IPOPT = {
     "print_level": 0,
@@ -52,16 +53,18 @@ Floats = NDArray[np.float64]
 
 
 def main() -> None:
-    answers = os.fdopen(os.dup(1), "w")
-    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
-    job = json.loads(sys.stdin.readline())
-    threading.Thread(target=_end_with_parent, daemon=True).start()
+    incoming, answers = take_standard_streams()
+    job = json.loads(incoming.readline())
+    threading.Thread(target=_end_with_parent, args=(incoming,), daemon=True).start()
     for x, bound in _Job(job).solutions():
-        print(json.dumps([x.tolist(), bound]), file=answers, flush=True)
+        answers.write(json.dumps([x.tolist(), bound]).encode() + b"\n")
+        answers.flush()
+    # A tidy shutdown would close the pipe, which on Windows waits for the thread that reads it.
+    os._exit(0)
 
 
-def _end_with_parent() -> None:
-    os.read(0, 1)
+def _end_with_parent(incoming: IO[bytes]) -> None:
+    os.read(incoming.fileno(), 1)
     os._exit(0)
 
 
@@ -70,10 +73,10 @@ class _Job:
         import casadi
 
         model = casadi.NlpBuilder()
-        with TemporaryDirectory(prefix="iotplan-") as folder:
-            path = Path(folder, "model.nl")
-            path.write_text(job["nl"], encoding="ascii")
-            model.import_nl(str(path))
+        # On Windows, CasADi cannot open a path with letters outside ASCII.
+        with TemporaryDirectory(prefix="iotplan-") as folder, chdir(folder):
+            Path("model.nl").write_bytes(job["nl"].encode("ascii"))
+            model.import_nl("model.nl")
         self._parts = {"x": casadi.vertcat(*model.x), "f": model.f, "g": casadi.vertcat(*model.g)}
         self._lower, self._upper = np.array(model.x_lb), np.array(model.x_ub)
         self._least, self._most = np.array(model.g_lb), np.array(model.g_ub)

@@ -202,8 +202,11 @@ def _load(form: Scaled) -> tuple[Any, list[Any], Ints]:
     if len(columns):
         with TemporaryDirectory(prefix="iotplan-") as folder:
             path = Path(folder, "model.nl")
-            path.write_text(text, encoding="ascii")
-            path.with_suffix(".col").write_text("".join(f"v{n}\n" for n in range(len(columns))))
+            # As bytes, because SCIP would take the carriage returns of Windows into the names.
+            path.write_bytes(text.encode("ascii"))
+            path.with_suffix(".col").write_bytes(
+                b"".join(b"v%d\n" % n for n in range(len(columns)))
+            )
             scip.readProblem(str(path))
     else:
         scip.addObjoffset(float(form.objective.constant[0]))

@@ -22,6 +22,9 @@ from iotplan.runtime.sweep.table import Outcomes, Row
 
 FORMAT = 1
 
+_LOCKED_BYTE = 2**30
+"""Windows keeps readers from the bytes that are locked, so this one lies far past the end."""
+
 _CURE = "write to another file, or start again with --restart (in Python, restart=True)"
 
 
@@ -83,14 +86,19 @@ def _writing(path: Path) -> Iterator[None]:
 
 def _acquire(lock: IO[bytes], path: Path) -> None:
     """The system lets go of it when the process ends, however that happens."""
-    if sys.platform != "win32":
-        import fcntl
+    try:
+        if sys.platform == "win32":
+            import msvcrt
 
-        try:
+            lock.seek(_LOCKED_BYTE)
+            msvcrt.locking(lock.fileno(), msvcrt.LK_NBLCK, 1)
+        else:
+            import fcntl
+
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            hint = "wait for it, or write to another file"
-            raise Error(f"another sweep is writing {path}", hint=hint) from None
+    except (BlockingIOError, PermissionError):
+        hint = "wait for it, or write to another file"
+        raise Error(f"another sweep is writing {path}", hint=hint) from None
 
 
 def _compare(content: bytes, digests: Digests, path: Path, record: Path) -> None:

@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from systems import make_link
 
 import iotplan
 from iotplan.cli import run
@@ -35,7 +36,6 @@ def project(tmp_path, monkeypatch):
     for name, text in FILES.items():
         Path(name).write_text(text)
     Path("sub").mkdir()
-    Path("soft.csv").symlink_to("items.csv")
     os.link("items.csv", "hard.csv")
     yield
     assert {name: (tmp_path / name).read_text() for name in FILES} == FILES
@@ -61,6 +61,8 @@ def project(tmp_path, monkeypatch):
     ],
 )
 def test_the_command_refuses(command, capsys):
+    if "soft.csv" in command:
+        make_link(Path("soft.csv"), "items.csv")
     assert run(command.split()) == 2
     assert "would replace" in capsys.readouterr().err
 
@@ -78,6 +80,8 @@ def test_an_earlier_output_is_replaced():
 
 @pytest.mark.parametrize("target", ["m.iot", "shared.iot", "soft.csv", "plan.json"])
 def test_the_api_refuses(target, monkeypatch):
+    if target == "soft.csv":
+        make_link(Path(target), "items.csv")
     plan, path = iotplan.load("m.iot").solve(start="plan.json"), Path(target).absolute()
     monkeypatch.chdir("sub")
     with pytest.raises(iotplan.Error, match="would replace"):

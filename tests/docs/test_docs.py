@@ -26,6 +26,8 @@ NOT_RUN = re.compile(
 
 
 def shell(script, folder):
+    if os.name != "posix":
+        pytest.skip("needs bash")
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     return subprocess.run(
         ["bash", "-ec", script],

@@ -1,6 +1,7 @@
 """`use` and `extends`."""
 
 import pytest
+from systems import make_link
 
 from iotplan.dsl import model
 from iotplan.dsl.check.typerules import spell
@@ -130,7 +131,7 @@ def test_a_root_confines_a_model(standard, load, fault, tmp_path, path):
     standard(KIT)
     root = tmp_path / "root"
     root.mkdir()
-    (root / "link").symlink_to(tmp_path)
+    make_link(root / "link", tmp_path)
     assert load('use kit deployment d { table t from "root/t.csv" }', root=root).tables["t"]
     assert "outside" in fault(f'deployment d {{ table t from "root/{path}" }}', root=root)
     assert "outside" in fault(f'use "root/{path}" as u deployment d', root=root)

@@ -3,7 +3,6 @@
 import gc
 import json
 import os
-import resource
 import signal
 import subprocess
 import sys
@@ -13,6 +12,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import psutil
 import pytest
+from systems import make_link, posix
 
 import iotplan
 from iotplan.dsl import limits
@@ -55,7 +55,9 @@ def run(*arguments, **options):
 
 
 def capped(kind, size):
-    return lambda: resource.setrlimit(kind, (size, size))
+    import resource
+
+    return lambda: resource.setrlimit(getattr(resource, kind), (size, size))
 
 
 def cpu_seconds_reach(process, seconds):
@@ -82,14 +84,16 @@ def cpu_seconds_reach(process, seconds):
     ],
     ids=lambda members: members[:50],
 )
+@posix
 def test_past_a_limit_the_refusal_needs_no_gigabyte(model, members):
     path = model(f"deployment d {{\n{members}\n}}")
-    done = run("solve", path, preexec_fn=capped(resource.RLIMIT_AS, 10**9))
+    done = run("solve", path, preexec_fn=capped("RLIMIT_AS", 10**9))
     assert done.returncode == 2
     assert "limit" in done.stderr.partition("\n")[0]
 
 
 @pytest.mark.parametrize("solver", ["auto", "cpsat", "highs", "z3", "scip", "ipopt", "ga"])
+@posix
 def test_ctrl_c_gives_the_best_plan_so_far(model, solver):
     arguments = ["solve", model(HARD), "--solver", solver, "--time-limit", "1h", "--json"]
     process = subprocess.Popen([*COMMAND, *arguments], stdout=subprocess.PIPE, text=True)
@@ -105,6 +109,7 @@ def test_ctrl_c_gives_the_best_plan_so_far(model, solver):
 
 
 @pytest.mark.parametrize("command", ["solve", "explain", "repair"])
+@posix
 def test_sigterm_gives_the_best_plan_so_far(model, command):
     """It comes twice, as from `timeout`."""
     arguments = [command, model(HARD), "--threads", "1", "--time-limit", "1h", "--json"]
@@ -126,6 +131,7 @@ def test_a_program_keeps_its_own_sigterm():
     assert signal.getsignal(signal.SIGTERM) is handler
 
 
+@posix
 def test_ctrl_c_and_the_time_limit_hold_during_grounding(model):
     done = run("solve", model(SLOW_TO_GROUND), "--time-limit", "0.7s")
     assert (done.returncode, "being grounded" in done.stderr) == (3, True)
@@ -148,13 +154,12 @@ def test_a_solver_out_of_time_stops_and_leaves_the_process_as_it_was(solver, cap
     assert capfd.readouterr() == ("", "")
 
 
+@posix
 def test_a_full_disk_keeps_the_old_file_and_leaves_no_other(model, tmp_path):
     path, target = model(HARD), tmp_path / "out" / "m.lp"
     target.parent.mkdir()
     target.write_text("old")
-    done = run(
-        "compile", path, "--to", "lp", "-o", target, preexec_fn=capped(resource.RLIMIT_FSIZE, 1000)
-    )
+    done = run("compile", path, "--to", "lp", "-o", target, preexec_fn=capped("RLIMIT_FSIZE", 1000))
     assert (done.returncode, "m.lp" in done.stderr) == (2, True)
     assert ([*target.parent.iterdir()], target.read_text()) == ([target], "old")
 
@@ -166,6 +171,7 @@ def test_a_folder_that_cannot_be_written_does_not_lose_the_plan(model, flag):
     assert (done.returncode, json.loads(done.stdout)["status"]) == (2, "optimal")
 
 
+@posix
 def test_a_closed_pipe_and_a_full_standard_output(model):
     reader, writer = os.pipe()
     os.close(reader)
@@ -181,12 +187,12 @@ def test_a_kill_in_mid_write_leaves_the_old_file(tmp_path):
     target = tmp_path / "m.lp"
     target.write_text("old")
     script = f"""import os, pathlib
-from iotplan.runtime.files import write_atomically
+from iotplan.runtime.output.files import write_atomically
 def chunks():
     yield bytes(10**6)
     os.kill(os.getpid(), 9)
 write_atomically(pathlib.Path({str(target)!r}), chunks())"""
-    assert subprocess.run([sys.executable, "-c", script]).returncode == -9
+    assert subprocess.run([sys.executable, "-c", script]).returncode in (-9, 9)
     assert target.read_text() == "old"
 
 
@@ -198,7 +204,8 @@ def test_a_thousand_solves_leak_nothing():
             solver = ["dp", "highs", "auto", "cpsat", "z3"][n % 5]
             assert loaded.solve(params={"most": n % 9}, solver=solver).objective == 3 * (n % 9)
         gc.collect()
-        return len(gc.get_objects()), process.memory_info().rss, process.num_fds()
+        files = process.num_fds() if os.name == "posix" else len(process.open_files())
+        return len(gc.get_objects()), process.memory_info().rss, files
 
     before, after = held_after(100), held_after(900)
     assert after[0] - before[0] < 900
@@ -222,7 +229,8 @@ def test_a_root_confines_what_a_model_reads(tmp_path, path):
     root, outside = tmp_path / "root", tmp_path / "secret.csv"
     root.mkdir()
     outside.write_text("id\nhidden\n")
-    (root / "link.csv").symlink_to(outside)
+    if path == "link.csv":
+        make_link(root / path, outside)
     (root / "own.csv").write_text("id\nmine\n")
     text = 'use radio\ndeployment d {{ table t from "{}" }}'
     assert iotplan.loads(text.format("own.csv"), root=root).solve()["t"] == [{"id": "mine"}]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from datetime import UTC, datetime
+from datetime import datetime, timedelta
 from typing import Any
 
 import numpy as np
@@ -90,8 +90,9 @@ def _ticks(side: Any, axis: Axis) -> None:
             FuncFormatter(lambda s, _: f"{s // 3600:02.0f}:{s // 60 % 60:02.0f}")
         )
     elif axis.kind == "moment":
+        epoch = datetime(1970, 1, 1)  # On Windows, `fromtimestamp` refuses what lies before it.
         side.set_major_formatter(
-            FuncFormatter(lambda s, _: f"{datetime.fromtimestamp(s, UTC):%Y-%m-%d\n%H:%M}")
+            FuncFormatter(lambda s, _: f"{epoch + timedelta(seconds=s):%Y-%m-%d\n%H:%M}")
         )
     elif axis.whole:
         side.set_major_locator(MaxNLocator(integer=True))

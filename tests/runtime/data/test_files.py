@@ -3,11 +3,10 @@ import os
 from pathlib import Path
 
 import pytest
+from systems import posix
 
 from iotplan.dsl.errors import Error
 from iotplan.runtime.output.files import make_folder, write_atomically
-
-posix = pytest.mark.skipif(os.name != "posix", reason="needs links, modes and /dev")
 
 
 @pytest.mark.parametrize("content", ["né\n", "né\n".encode(), [b"n", "é\n".encode()]])

@@ -7,6 +7,7 @@ import pyproj
 import pytest
 import rasterio
 from raster_files import NORTH, UTM, WEST, local, write_tiff
+from systems import make_link
 
 import iotplan
 from iotplan import cli
@@ -198,10 +199,10 @@ def test_side_files_cannot_redirect_a_raster(tmp_path):
 
 def test_the_root_holds_for_files_patterns_and_side_files(tmp_path):
     (root := tmp_path / "root").mkdir()
-    (root / "link.tif").symlink_to(tmp_path / "dem.tif")
+    make_link(root / "link.tif", tmp_path / "dem.tif")
     (root / "dem.asc").write_text(ASCII)
     (tmp_path / "dem.prj").write_text(pyproj.CRS(UTM).to_wkt())
-    (root / "dem.prj").symlink_to(tmp_path / "dem.prj")
+    make_link(root / "dem.prj", tmp_path / "dem.prj")
     for source in ("../dem.tif", "../*.tif", "*.tif", "dem.asc"):
         with pytest.raises(iotplan.Error, match="outside the folder"):
             read(source, root=root)

@@ -6,11 +6,14 @@ import time
 import numpy as np
 import pytest
 from processes import IOTPLAN, children, gone, wait_until
+from systems import posix
 
 import iotplan
 from iotplan.runtime.core.search import Search
 from iotplan.runtime.jobs.job import make_settings
 from iotplan.runtime.strategy import portfolio
+
+KILL = getattr(signal, "SIGKILL", signal.SIGTERM)
 
 SMALL = "deployment small { var x: int in 0..9  constraint cap: x <= 7  maximize x }"
 
@@ -96,12 +99,13 @@ def test_the_plan_of_one_and_the_bound_of_another_are_a_proof(monkeypatch):
 def test_a_crash_makes_room_for_the_next(monkeypatch):
     plan = solve_with(
         monkeypatch,
-        killed=lambda _: os.kill(os.getpid(), signal.SIGKILL),
+        killed=lambda _: os.kill(os.getpid(), KILL),
         faulty=lambda _: 1 / 0,
         sound=offering(7),
     )
     assert plan.objective == 7
-    assert any("killed was ended by SIGKILL" in note for note in plan.notes)
+    ending = "was ended by SIGKILL" if os.name == "posix" else f"ended with exit code {KILL}"
+    assert any(f"killed {ending}" in note for note in plan.notes)
     assert any("faulty gave up" in note and "ZeroDivisionError" in note for note in plan.notes)
 
 
@@ -115,7 +119,7 @@ def test_a_contradiction_is_a_fault_of_ours():
     assert any("contradict" in note and "liar: unknown, bound 3" in note for note in search.notes)
 
 
-@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])
+@pytest.mark.parametrize("how", [KILL, pytest.param(signal.SIGINT, marks=posix)])
 def test_no_solver_outlives_the_command(tmp_path, how):
     # Splitting large numbers into equal halves keeps every solver busy.
     sizes = np.random.default_rng(0).integers(10**6, 10**7, (60, 4))
@@ -135,5 +139,5 @@ def test_no_solver_outlives_the_command(tmp_path, how):
         finally:
             parent.send_signal(how)
         parent.wait(timeout=30)
-    assert parent.returncode == (3 if how == signal.SIGINT else -how)
+    assert parent.returncode == (3 if how == signal.SIGINT else -how if os.name == "posix" else 1)
     wait_until(lambda: all(map(gone, solvers)), seconds=20)

@@ -15,8 +15,8 @@ import numpy as np
 
 from iotplan.compiler.analysis.monotonicity import polarity
 from iotplan.compiler.evaluate.intervals import Interval
-from iotplan.compiler.ir import segments
-from iotplan.compiler.ir.nodes import Apply, Call, Floats, Ints, Node
+from iotplan.compiler.ir import build, segments
+from iotplan.compiler.ir.nodes import Apply, Call, Const, Floats, Ints, Node
 from iotplan.compiler.ir.problem import Problem
 from iotplan.compiler.linear.affine import Affine
 from iotplan.compiler.linear.lowering import Lowering
@@ -97,7 +97,9 @@ class _Smoothing(Lowering):
             return self.bounds(operand, at)
 
         needs = {1: need, -1: need.flipped, 0: Need.EXACT}
-        ways = [polarity(node, position, known) for position in range(len(node.args))]
+        # `polarity` reads data as it is, so that must be of these instances alone.
+        own = tuple(build.gather(a, at) if isinstance(a, Const) else a for a in node.args)
+        ways = [polarity(replace(node, args=own), n, known) for n in range(len(own))]
         args = [self.value(a, at, needs[w]).merged() for a, w in zip(node.args, ways, strict=True)]
         within = tuple(map(known, (node, *node.args)))
         result = self.columns_like(node, within[0])

@@ -121,6 +121,12 @@ def test_scip_takes_a_table_of_thousands_of_settings():
     assert (plan.status, plan.objectives[0].value) == ("optimal", 542)
 
 
+def test_a_quotient_of_data_that_is_needed_in_some_rows_only():
+    body = """table jobs for work in [4, 9, 16] { var speed: real in 1..8 let time = work / speed }
+    minimize sum(j.time + j.speed for j in jobs if j.work > 4)"""
+    assert solve(body, "ipopt").objectives[0].value == near(14)
+
+
 def test_no_proof_is_claimed_that_cannot_be_confirmed():
     body = """var a: int in 0..1000030 var b: int in 0..1000030 var x: real in 1..2
     constraint c: 100003 * a - 99991 * b == 1

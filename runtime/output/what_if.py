@@ -24,7 +24,11 @@ def difference_row(difference: Difference) -> list[str]:
 def changes_in_words(differences: Sequence[Difference], verb: str = "would") -> str:
     """Such as `in poles.used, p3 and p7 would replace p4`. Empty if no decision changes."""
     decided = (each for each in differences if each.kind == "decision" and not _is_idle(each))
-    clauses = [_clause(name, list(own), verb) for name, own in groupby(decided, lambda d: d.name)]
+    groups = [list(own) for _, own in groupby(decided, lambda d: d.name)]
+    if len(groups) > 3:
+        # Only two are told, and what is added or dropped says more than a setting does.
+        groups.sort(key=lambda own: not _is_switch(own[0]))
+    clauses = [_clause(own[0].name, own, verb) for own in groups]
     if len(clauses) > 3:
         clauses[2:] = [f"{len(clauses) - 2} other decisions {verb} change"]
     return printable("; ".join(clauses))

@@ -8,6 +8,7 @@ import os
 import re
 import subprocess
 import sys
+from itertools import filterfalse
 from pathlib import Path
 
 import pytest
@@ -46,8 +47,8 @@ def run_block(language, title, code, folder, scope):
         iotplan.loads(code if "deployment" in code else code + "\ndeployment empty")
     elif language == "python":
         exec(code, scope)
-    elif language == "sh" and not any(map(NOT_RUN.match, code.splitlines())):
-        done = shell(code, folder)
+    elif language == "sh":
+        done = shell("\n".join(filterfalse(NOT_RUN.match, code.splitlines())), folder)
         assert done.returncode == 0, done.stdout
     elif language == "console":
         for exchange in re.split(r"^\$ ", code, flags=re.M)[1:]:

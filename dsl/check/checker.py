@@ -12,7 +12,7 @@ from typing import Any, cast
 from iotplan.dsl import limits, model
 from iotplan.dsl.check import dates, nesting, operators, rasters
 from iotplan.dsl.check.context import Context
-from iotplan.dsl.check.expressions import Expressions, row_named
+from iotplan.dsl.check.expressions import Expressions
 from iotplan.dsl.check.extending import (
     Layer,
     Merged,
@@ -22,21 +22,19 @@ from iotplan.dsl.check.extending import (
     merge_nested,
     merge_table,
 )
-from iotplan.dsl.check.misnames import UnknownName
+from iotplan.dsl.check.indexing import row_named
 from iotplan.dsl.check.modules import Library, Module, duplicates
 from iotplan.dsl.check.scope import Names, Scope
+from iotplan.dsl.check.signatures import Signatures
 from iotplan.dsl.check.typerules import Unknown, describe, fit, is_number, list_of, literal, spell
 from iotplan.dsl.errors import Error, Notice
 from iotplan.dsl.model import (
     BOOL,
     INT,
-    PLACE,
     RASTER,
     REAL,
-    SHAPES,
     TEXT,
     Expr,
-    Local,
     Member,
     Nested,
     Table,
@@ -60,6 +58,7 @@ class Checker:
         self.scopes: dict[Member, Scope] = {}
         self.nested: list[Names] = []
         """The names of each deployment that is a member."""
+        self._signatures = Signatures(self.expressions, self.names, self.nested)
         self._open: list[syntax.Word] = []
         self._add = self.context.agenda.add
         for module in library.modules:
@@ -113,10 +112,14 @@ class Checker:
                     self.errors.append(Error(message, member.name.place, "move it to a deployment"))
         for function in module.functions.values():
             name, place = function.name
-            task = self._add(name, place, partial(self._signature, function, module))
+            task = self._add(name, place, partial(self._signatures.declare, function, module))
             self.context.signing[place] = task
             if function.body and not module.standard:
-                self._add(name, place, partial(self._body, function, function.body, module))
+                self._add(
+                    name,
+                    place,
+                    partial(self._signatures.check_body, function, function.body, module),
+                )
 
     def _declare(
         self,
@@ -182,77 +185,6 @@ class Checker:
     def _condition(self, table: Table, node: syntax.Node, scope: Scope) -> None:
         test = operators.truth(self.expressions.check(node, scope), "the `if` of a deployment")
         table.source = model.Loop((), test)
-
-    def _signature(self, function: syntax.Function, module: Module) -> None:
-        scope = Scope(self.names, Layer(module))
-        name, place = function.name
-        for error in duplicates(word for word, _ in function.parameters):
-            raise error
-        types = [self._signature_type(node, scope) for _, node in function.parameters]
-        result = self._signature_type(function.result, scope)
-        self.context.signatures[place] = (types, result)
-        if function.body is not None:
-            return
-        for word, type in (
-            *zip((w for w, _ in function.parameters), types, strict=True),
-            (function.name, result),
-        ):
-            if type == RASTER or (type in (PLACE, SHAPES) and word is not function.name):
-                continue
-            while type and type.item:
-                type = type.item
-            # A standard module may also take text, which arrives as numbers that stand for it.
-            is_label = type == TEXT and module.standard and word is not function.name
-            if type is None or not (is_number(type) or is_label):
-                message = "an `extern fn` takes and gives numbers, or lists of them, and rasters"
-                raise Error(
-                    message, word.place, f"give `{word.text}` a type such as `km` or `[km]`"
-                )
-        declared = tuple(cast(list[Type], types))
-        extern = model.Extern(name, place, module.standard, declared, cast(Type, result))
-        self.context.externs[place] = extern
-
-    def _signature_type(self, node: syntax.TypeName | None, scope: Scope) -> Type | None:
-        """A function may also name a table of its file's deployments; for others, that is open."""
-        if node is None:
-            return None
-        try:
-            return scope.type(node)
-        except Error:
-            # Each nested deployment has a table of its own, and all of them may call it.
-            theirs = [names.deployment.get(node.text) for names in self.nested]
-            if not node.module and any(isinstance(value, Table) for value in theirs):
-                return None
-            for name, deployment in scope.module.deployments.items():
-                tables = [m.name.text for m in deployment.members if isinstance(m, syntax.Table)]
-                if node.text in tables and not node.module:
-                    known = isinstance(self.names.deployment.get(node.text), Table)
-                    inside = replace(scope, layer=Layer(scope.module, name))
-                    return inside.type(node) if known else None
-            if (node.text, node.module, node.lists) == ("place", None, 0):
-                return PLACE
-            if (node.text, node.module, node.lists) == ("shape", None, 1):
-                return SHAPES
-            raise
-
-    def _body(self, function: syntax.Function, body: syntax.Node, module: Module) -> None:
-        """Check a function by itself. Without the types of its parameters, only names can be."""
-        name, place = function.name
-        declared, result = self.context.signature(function)
-        types = [None if type in (PLACE, SHAPES) else type for type in declared]
-        stand_ins = {
-            word.text: Local(word.place, type, word.text) if type else Unknown(word.place, INT)
-            for (word, _), type in zip(function.parameters, types, strict=True)
-        }
-        caller = Member(name, "let", place, REAL)
-        scope = Scope(self.names, Layer(module), None, stand_ins, caller, functions=(function,))
-        try:
-            value = self.expressions.check(body, scope)
-            if result:
-                fit(value, result, f"the result of `{name}`")
-        except Error as error:
-            if all(types) or isinstance(error, UnknownName):
-                raise
 
     def _table(self, merged: MergedTable, names: Names) -> Table:
         node, layer = merged.rows

@@ -1,4 +1,4 @@
-"""Syntax to typed expressions: looks names up, applies the rules of types, inlines functions."""
+"""Syntax to typed expressions: looks names up, and applies the rules of types."""
 
 from __future__ import annotations
 
@@ -9,22 +9,27 @@ from dataclasses import replace
 from typing import Any, cast
 
 from iotplan.dsl import limits, model, units
-from iotplan.dsl.check import dates, functions, modules, nesting, networks, operators
+from iotplan.dsl.check import (
+    calls,
+    dates,
+    functions,
+    indexing,
+    modules,
+    nesting,
+    networks,
+    operators,
+)
 from iotplan.dsl.check.agenda import Spoilt
 from iotplan.dsl.check.context import Context, Untyped
-from iotplan.dsl.check.extending import Layer
 from iotplan.dsl.check.misnames import SPACES, member_of, unknown_function, unknown_name
-from iotplan.dsl.check.modules import Module, duplicates
+from iotplan.dsl.check.modules import duplicates
 from iotplan.dsl.check.scope import ATTRIBUTES, CONSTANTS, Scope, Value
 from iotplan.dsl.check.typerules import (
     Unknown,
     describe,
-    fit,
     is_bare,
-    is_number,
     list_of,
     real,
-    retyped,
     unify,
 )
 from iotplan.dsl.errors import Error, Notice, Place
@@ -46,12 +51,6 @@ from iotplan.dsl.parse.builder import too_deep
 
 MOST_INLINED = 200_000
 """The terms that calls of functions may expand to, in one model."""
-
-
-class _InFunction(Error):
-    """A fault in the body of a function, to be shown at the outermost call."""
-
-    cause: Error
 
 
 class Expressions:
@@ -88,7 +87,7 @@ class Expressions:
                 keys = [self.check(key, scope) for key in key_nodes]
                 if isinstance(base, syntax.Name | syntax.Field):
                     return self._reference(base, scope, keys, place)
-                return self._item(self.check(base, scope), keys, scope, place)
+                return indexing.item(self.context, self.check(base, scope), keys, scope, place)
             case syntax.Call():
                 return self._call(node, scope, place)
             case syntax.Prefixed(_, sign, operand):
@@ -225,7 +224,7 @@ class Expressions:
             type = self.context.type_of(found, scope)
             read = model.Read(place, type or INT, found, row if found.table else None)
             found = read if type else Unknown(place, INT)
-        return found if keys is None else self._item(found, keys, scope, place)
+        return found if keys is None else indexing.item(self.context, found, keys, scope, place)
 
     def _module_of(self, node: syntax.Field, scope: Scope) -> syntax.Word | None:
         """In `a.b`, `a` is a module unless it is a row that has a `b`."""
@@ -256,37 +255,13 @@ class Expressions:
         binders = [local for local, _ in self.context.loop_of(member).binders]
         if keys is None and scope.in_previous and member is scope.member:
             keys = list(binders)
-        indices = _keys(member.name, [(b.name, b.type) for b in binders], keys or [], place, scope)
+        indices = indexing.fitted_keys(
+            member.name, [(b.name, b.type) for b in binders], keys or [], place, scope
+        )
         type = self.context.type_of(member, scope)
         if type is None:
             return Unknown(place, INT)
         return model.Read(place, type, member, row if member.table else None, indices)
-
-    def _item(self, items: Expr, keys: list[Expr], scope: Scope, place: Place) -> Expr:
-        if items.type.item is None:
-            message = f"{describe(items.type)} takes no index"
-            raise Error(message, place, "only a list, a table or an indexed member does")
-        rows, owner = nesting.unwrapped(items)
-        if isinstance(rows, model.Rows):
-            table = rows.table
-            members = self.context.keys_of(table, scope)
-            indices = [(member.name, type) for member, type in members]
-            is_one_text = [key.type for key in keys] == [TEXT]
-            if is_one_text and [type for _, type in indices] != [TEXT]:
-                return model.FindRow(place, table.row.type, table, (*owner, *keys), True)
-            if members and members[0][0].role == "index":
-                fitted = _keys(table.name, indices, keys, place, scope)
-                return model.FindRow(place, table.row.type, table, (*owner, *fitted), False)
-            if members and (len(keys) > 1 or len(members) == 1):
-                fitted = _keys(table.name, indices, keys, place, scope)
-                return _search(rows, owner, members, fitted, place)
-            if len(keys) > 1 or not is_number(keys[0].type):
-                hint = f'write `{table.name}["id"]`, or `{table.name}[1]` for the first row'
-                raise Error(f"a row of `{table.name}` is found by id or position", place, hint)
-        if len(keys) > 1:
-            raise Error("a list takes one index", place, "for a list of lists, write `a[i][j]`")
-        position = operators.pure(keys[0], "the index of a list")
-        return model.Operation(place, items.type.item, "item", (items, position))
 
     def loop(self, node: syntax.Loop, scope: Scope) -> tuple[model.Loop, Scope]:
         """The loop, and the scope in which its names are bound."""
@@ -349,7 +324,7 @@ class Expressions:
             call = functions.apply(node.name, args, place)
             self.context.warnings += networks.warnings(call)
             return call
-        return self.invoke(function, home, args, scope, place)
+        return calls.invoke(self.context, self.check, function, home, args, scope, place)
 
     def _previous(self, node: syntax.Call, scope: Scope, place: Place) -> Expr:
         functions.check_count("previous", ["value", "start"], len(node.args), place)
@@ -364,49 +339,6 @@ class Expressions:
         type, (value, start) = unify((value, start), "step between", place)
         return model.Previous(place, type, value, start)
 
-    def invoke(
-        self, function: syntax.Function, home: Module, args: list[Expr], scope: Scope, place: Place
-    ) -> Expr:
-        name = function.name.text
-        names = [word.text for word, _ in function.parameters]
-        functions.check_count(name, names, len(args), place)
-        if any(function is caller for caller in scope.functions):
-            raise Error(f"`{name}` calls itself", place, "there is no recursion; see `previous`")
-        types, result = self.context.signature(function)
-        for at, type in enumerate(types):
-            if type:
-                where = args[at].place if not isinstance(args[at], Local) else place
-                args[at] = _passed(fit(args[at], type, f"`{names[at]}` of `{name}`", where), type)
-        if function.body is None:
-            extern = self.context.externs[function.name.place]
-            return model.ExternCall(place, extern.result, extern, tuple(args))
-        inside = replace(
-            scope,
-            layer=Layer(home),
-            table=None,
-            locals=dict(zip(names, args, strict=True)),
-            call=scope.call or (place if home is not scope.module else None),
-            functions=(*scope.functions, function),
-        )
-        try:
-            value = self.check(function.body, inside)
-            if result:
-                value = retyped(fit(value, result, f"the result of `{name}`"), result)
-        except Error as fault:
-            cause = fault.cause if isinstance(fault, _InFunction) else fault
-            where = cause.place if cause.place and not inside.call else function.name.place
-            error = _InFunction(f"in `{name}` ({where}): {cause.message}", place, cause.hint)
-            error.cause = cause
-            raise error from None
-        return value
-
-
-def _passed(arg: Expr, type: Type) -> Expr:
-    """An argument stays the one object, unless its parameter changes how it may be used."""
-    given, wanted = arg.type.unit, type.unit
-    same = (given.absolute, given.is_degrees) == (wanted.absolute, wanted.is_degrees)
-    return arg if same else retyped(arg, type)
-
 
 def _chain(operands: Sequence[Expr], signs: Sequence[syntax.Word]) -> Expr:
     sign, place = signs[0]
@@ -420,52 +352,3 @@ def _chain(operands: Sequence[Expr], signs: Sequence[syntax.Word]) -> Expr:
     if sign == "^":
         return operators.power(operands[0], operands[1], place)
     return operators.chain(operands, signs)
-
-
-def _keys(
-    name: str, indices: Sequence[tuple[str, Type]], keys: Sequence[Expr], place: Place, scope: Scope
-) -> tuple[Expr, ...]:
-    if len(keys) != len(indices):
-        takes = "1 index" if len(indices) == 1 else f"{len(indices)} indices"
-        hint = f"write `{name}[{', '.join(index for index, _ in indices)}]`"
-        raise Error(f"`{name}` takes {takes}, not {len(keys)}", place, hint)
-    return tuple(
-        fit(
-            row_named(key, type, scope),
-            REAL if type == INT else type,
-            f"`{index}` of `{name}`",
-            place,
-        )
-        for key, (index, type) in zip(keys, indices, strict=True)
-    )
-
-
-def _search(
-    rows: model.Rows,
-    owner: Sequence[Expr],
-    columns: Sequence[tuple[Member, Type]],
-    keys: Sequence[Expr],
-    place: Place,
-) -> Expr:
-    """`table[keys]` where the rows are read: the first whose columns hold these keys."""
-    row = Local(place, rows.table.row.type, rows.table.name)
-    tests = [nesting.belongs(row, each) for each in owner]
-    tests += [
-        model.Operation(place, BOOL, "eq", (model.Read(place, type, column, row), key))
-        for (column, type), key in zip(columns, keys, strict=True)
-    ]
-    loop = model.Loop(((row, rows),), operators.conjunction(tests, place))
-    return model.Aggregate(
-        place, row.type, "first", model.Comprehension(place, rows.type, row, loop), keyed=True
-    )
-
-
-def row_named(value: Expr, wanted: Type, scope: Scope) -> Expr:
-    """A literal id stands for its row where a row is declared, as it does in a data file."""
-    if wanted.table and isinstance(value, Constant) and value.type == TEXT:
-        table = wanted.table
-        if table.owner is None:
-            return model.FindRow(value.place, wanted, table, (value,), True)
-        if owner := nesting.owner_in_sight(table, scope, value.place):
-            return model.FindRow(value.place, wanted, table, (owner, value), True)
-    return value

@@ -100,7 +100,9 @@ def _solve(smooth: Smooth, task: Task) -> Outcome:
             break
         again = _attempt_around(around, values, zoom, task)
         coarser = last.passed and again.outcome.resolution > last.outcome.resolution
-        if again.outcome.status != "solved" or coarser:
+        # Scaled for too small a region, SCIP may lose plans outside it, the best one among them.
+        beaten = again.outcome.bound - again.outcome.resolution - room > search.sign * search.value
+        if again.outcome.status != "solved" or coarser or beaten:
             break
         last = again
     if last.small and _may_run_off(task):

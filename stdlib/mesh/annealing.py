@@ -59,7 +59,9 @@ class Annealer:
             self._keep(tree)
 
     def _keep(self, tree: Ints) -> None:
-        self.best, self.drain = tree, float(self._traffic.drains(tree).max())
+        """While a node has too many children, any tree without that fault counts as better."""
+        self.best, self.fits = tree, bool((self._traffic.room(tree) >= 0).all())
+        self.drain = float(self._traffic.drains(tree).max()) * (1 if self.fits else len(tree))
 
     def _for_kernel(self, *arrays: Any) -> tuple[Any, ...]:
         return tuple(each.copy() if self._is_compiled else each.tolist() for each in arrays)
@@ -69,7 +71,9 @@ class Annealer:
         a, b = traffic.tails, traffic.heads
         costs = traffic.sending / traffic.battery[a], traffic.receiving / traffic.battery[b]
         self._links = self._for_kernel(a, b, *costs)
-        self._state = self._for_kernel(tree, traffic.loads(tree), traffic.drains(tree))
+        self._state = self._for_kernel(
+            tree, traffic.loads(tree), traffic.drains(tree), traffic.room(tree)
+        )
         self._scratch = self._for_kernel(0.0 * tree, np.tile(tree, 2), tree)
 
     def _move(self, links: Ints, allowances: Any, aim: float, thrift: float) -> None:
@@ -98,7 +102,7 @@ def _make_moves(links: Any, state: Any, scratch: Any, draws: Any, rules: Any) ->
     Says whether it wrote a better tree into `best`. It takes tuples of lists or of arrays.
     """
     tails, heads, sending, receiving = links
-    tree, loads, drains = state
+    tree, loads, drains, room = state
     change, touched, best = scratch
     target, aim, thrift, max_hops = rules
 
@@ -134,17 +138,24 @@ def _make_moves(links: Any, state: Any, scratch: Any, draws: Any, rules: Any) ->
             loads[heads[link]] += packets
             link = tree[heads[link]]
 
-    # A tree in which no node is over the target is a new best.
-    over, gained = 0, False
-    for drain in drains:
-        over += drain > target
+    def faults(limit: float) -> int:
+        total = 0
+        for at in range(len(tree)):
+            total += int(drains[at] > limit) + max(-room[at], 0)
+        return total
+
+    # A tree in which no node is over the target, or over its number of children, is a new best.
+    over, gained = faults(target), False
     for draw in range(len(draws[0])):
         link = draws[0][draw]
         node = tails[link]
         old, load, depth = tree[node], loads[node], depth_of(link, node)
         if old == link or depth < 0 or 0 < max_hops < depth:
             continue
-        count, rise, more_over = send_along(old, -load, send_along(link, load, 0)), 0.0, 0
+        if room[heads[link]] <= 0:
+            continue
+        count = send_along(old, -load, send_along(link, load, 0))
+        rise, more_over = (-target, -1) if room[heads[old]] < 0 else (0.0, 0)
         # A node on both ways is listed twice. Its change is cleared, so it counts once.
         for n in range(count):
             at = touched[n]
@@ -162,12 +173,12 @@ def _make_moves(links: Any, state: Any, scratch: Any, draws: Any, rules: Any) ->
             change[touched[n]] = 0.0
         add_load(old, -load)
         add_load(link, load)
+        room[heads[old]] += 1
+        room[heads[link]] -= 1
         tree[node], over = link, over + more_over
         if over <= 0:
             worst = max(drains)
-            if worst <= target:
+            if not faults(target):
                 best[:], gained, target = tree, True, worst * (1 - _ROUNDING)
-            over = 0
-            for drain in drains:
-                over += drain > target
+            over = faults(target)
     return gained

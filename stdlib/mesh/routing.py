@@ -59,7 +59,7 @@ def balance(context: Context) -> None:
         bound.raise_towards(annealer.drain, _SHARE_FOR_BOUND * context.remaining, stop)
         if proves:
             context.prove_bound(scale / bound.proven)
-        if stop() or not proposed:
+        if stop() or (annealer.fits and not proposed):
             return
         # A cooling that is cut short gains little, so the next must fit in the time.
         fits = (context.remaining - kept_back) / max(spent, 1e-3)
@@ -78,6 +78,7 @@ def _read(context: Context) -> tuple[Traffic, Ints]:
         raise Refusal("this heuristic needs each link to be listed once")
     tries = 1 / context.values("links._quality")[rows]
     sinks = np.array(context.texts("nodes.kind")) == "sink"
+    children = context.rows("nodes.max_children")
     traffic = Traffic(
         tails[rows],
         heads[rows],
@@ -86,6 +87,7 @@ def _read(context: Context) -> tuple[Traffic, Ints]:
         context.rows("nodes._own"),
         np.where(sinks, np.inf, context.values("nodes._battery")),
         float(context.values("_idle")[0]),
+        np.where(children > 0, children, size),
         int(context.rows("max_hops")[0]),
     )
     return traffic, rows

@@ -25,6 +25,7 @@ class Traffic:
     battery: Floats
     """Infinite for a sink."""
     idle: float
+    max_children: Ints
     max_hops: int
     """0 is no limit."""
 
@@ -59,6 +60,10 @@ class Traffic:
 
     def parents(self, tree: Ints) -> Ints:
         return np.where(tree >= 0, self.heads[tree], np.arange(len(tree)))
+
+    def room(self, tree: Ints) -> Ints:
+        """How many more children each node may have. It is negative where there are too many."""
+        return self.max_children - np.bincount(self.heads[tree[tree >= 0]], minlength=len(tree))
 
     def loads(self, tree: Ints) -> Ints:
         loads, moving, parents = np.zeros_like(self.own), self.own, self.parents(tree)

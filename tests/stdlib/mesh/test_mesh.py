@@ -89,6 +89,13 @@ def test_the_heuristic_keeps_a_rule_on_one_parent():
     assert [node["load"] for node in plan["nodes"]][1] == 1
 
 
+def test_the_heuristic_keeps_a_limit_on_children():
+    chains = model("routes", "device nodes { param max_children = 2 if index == 1 else 1 }")
+    plan = chains.solve(data={"nodes": grid(4)}, params={"range": "70 m"}, solver="mesh.balance")
+    parents = [node["parent"] for node in plan["nodes"][1:]]
+    assert (parents.count("1"), len(set(parents))) == (2, 14)
+
+
 def check_frame(plan, nodes, quality):
     cells = [{**c, "a": int(c["sender"]), "b": int(c["receiver"])} for c in plan["cells"]]
     for one, other in itertools.permutations(cells, 2):

@@ -106,7 +106,7 @@ def main() -> NoReturn:
     # The solvers use the cores; the threads of BLAS would only slow start-up and fight them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Imports make many objects and no garbage, so looking for it every 700 only costs time.
-    gc.set_threshold(50_000, 2, 2)
+    gc.set_threshold(200_000, 2, 2)
     # Windows would write to a file or a pipe in its code page, which lacks the letters of many ids.
     encoding = "utf-8" if os.name == "nt" and not os.environ.get("PYTHONIOENCODING") else None
     for stream in (sys.stdout, sys.stderr):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
@@ -97,3 +98,12 @@ def did_you_mean(name: str, known: Iterable[str], kind: str = "names") -> str | 
     if not names:
         return None
     return f"the {kind} are {', '.join(names[:12])}{', ...' if len(names) > 12 else ''}"
+
+
+def why_unreadable(path: os.PathLike[str], fault: Exception) -> str:
+    """The system's reason. Windows gives the same one for a folder and for a file in use."""
+    if isinstance(fault, PermissionError) and os.name == "nt":
+        if os.path.isdir(path):
+            return "Is a directory"
+        return "Permission denied, or another program has it open"
+    return getattr(fault, "strerror", None) or str(fault)

@@ -2,8 +2,14 @@
 
 from __future__ import annotations
 
+import os
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
+
+# In a clone, `dsl` and its siblings here are links to the root. Git for Windows makes plain files
+# of links, and then the packages have to be found in the root itself.
+if os.path.isfile(os.path.join(__path__[0], "dsl")):
+    __path__.append(os.path.dirname(__path__[0]))
 
 from iotplan.dsl.errors import Error
 

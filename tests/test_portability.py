@@ -2,6 +2,7 @@
 
 import ast
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -66,6 +67,15 @@ outgoing.flush()"""
     sent = b"a\r\nb\n\x1ac"
     done = subprocess.run([sys.executable, "-c", script], input=sent, capture_output=True)
     assert done.stdout == sent
+
+
+def test_a_clone_whose_links_are_plain_files_can_be_imported(tmp_path):
+    shutil.copytree(ROOT / "dsl", tmp_path / "dsl")
+    (tmp_path / "iotplan").mkdir()
+    shutil.copy(ROOT / "iotplan" / "__init__.py", tmp_path / "iotplan")
+    (tmp_path / "iotplan" / "dsl").write_text("../dsl")
+    script = "import iotplan, os; assert os.path.samefile(iotplan.dsl.__path__[0], 'dsl')"
+    subprocess.run([sys.executable, "-S", "-c", script], cwd=tmp_path, check=True)
 
 
 def test_fmt_expands_a_pattern_that_the_shell_left(tmp_path, capsys):

@@ -7,7 +7,7 @@ import stat
 from pathlib import Path
 
 from iotplan.dsl import limits
-from iotplan.dsl.errors import Error, Place
+from iotplan.dsl.errors import Error, Place, why_unreadable
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32-le"),
@@ -47,8 +47,7 @@ def read_bytes(path: Path, name: str, place: Place | None = None) -> bytes:
     except FileNotFoundError:
         raise Error(f"there is no file {name}", place, _neighbours(path)) from None
     except (OSError, ValueError) as fault:
-        reason = fault.strerror if isinstance(fault, OSError) else fault
-        raise Error(f"cannot read {name}: {reason}", place) from None
+        raise Error(f"cannot read {name}: {why_unreadable(path, fault)}", place) from None
     _check_size(len(data), name, place)
     return data
 

@@ -16,7 +16,7 @@ from iotplan.compiler.ir.arithmetic import CONTINUOUS_TOLERANCE
 from iotplan.compiler.ir.naming import Rows
 from iotplan.compiler.ir.nodes import Decision, Floats, Mask, Node, Point
 from iotplan.compiler.ir.problem import Field, Problem
-from iotplan.dsl.errors import Error, Place
+from iotplan.dsl.errors import Error, Place, why_unreadable
 from iotplan.dsl.model import Type
 from iotplan.dsl.units import Unit, parse_unit
 from iotplan.runtime.core.check import Verdict, check, usual_leeway
@@ -184,7 +184,8 @@ def read_plan(path: Path) -> StoredPlan:
     try:
         return StoredPlan(json.loads(path.read_bytes()), place)
     except OSError as error:
-        raise Error(f"cannot read this plan: {error.strerror}", place, _CURE) from None
+        reason = why_unreadable(path, error)
+        raise Error(f"cannot read this plan: {reason}", place, _CURE) from None
     except json.JSONDecodeError as error:
         if not error.doc:
             hint = "a shell's `>` empties its file first, so write a new plan under a new name"

@@ -10,7 +10,7 @@ from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Any
 
-from iotplan.dsl.errors import Error, Place
+from iotplan.dsl.errors import Error, Place, why_unreadable
 
 _MODULE_NAME = "iotplan_functions"
 """No module keeps this name, so the functions are sent to other processes by value."""
@@ -32,7 +32,7 @@ def _read(path: Path) -> str:
     try:
         return path.read_text("utf-8", "replace")
     except OSError as error:
-        message = f"the functions cannot be read: {error.strerror}"
+        message = f"the functions cannot be read: {why_unreadable(path, error)}"
         raise Error(message, Place(str(path)), "give --functions a Python file") from None
 
 

@@ -8,8 +8,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import partial
-from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -28,6 +26,7 @@ from iotplan.runtime.solvers.lasting_threads import in_lasting_thread
 from iotplan.runtime.solvers.linear_search import search_program
 from iotplan.runtime.solvers.linear_task import Outcome, Status, Task
 from iotplan.runtime.solvers.polish import polished
+from iotplan.runtime.solvers.scip_files import read_nl
 
 _STATUSES: dict[str, Status] = {
     "optimal": "solved",
@@ -202,14 +201,7 @@ def _load(form: Scaled) -> tuple[Any, list[Any], Ints]:
     scip = Model()
     scip.hideOutput()
     if len(columns):
-        with TemporaryDirectory(prefix="iotplan-") as folder:
-            path = Path(folder, "model.nl")
-            # As bytes, because SCIP would take the carriage returns of Windows into the names.
-            path.write_bytes(text.encode("ascii"))
-            path.with_suffix(".col").write_bytes(
-                b"".join(b"v%d\n" % n for n in range(len(columns)))
-            )
-            scip.readProblem(str(path))
+        read_nl(scip, text, len(columns))
     else:
         scip.addObjoffset(float(form.objective.constant[0]))
     by_name = {variable.name: variable for variable in scip.getVars()}

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from iotplan.compiler.ir.rasters import Raster
-from iotplan.dsl.errors import Error, Place
+from iotplan.dsl.errors import Error, Place, why_unreadable
 from iotplan.runtime.data.files.content import read_limited, short_name
 from iotplan.runtime.data.files.paths import SIDE_FILES, side_file
 from iotplan.runtime.data.opening import files_named, paths_in
@@ -62,7 +62,7 @@ def _content(path: Path, place: Place | None) -> bytes:
         with open(path, "rb") as stream:
             return read_limited(stream, short_name(path))
     except (OSError, ValueError) as error:
-        reason = getattr(error, "strerror", None) or str(error)
+        reason = why_unreadable(path, error)
         raise Error(f"cannot read {short_name(path)}: {reason.lower()}", place) from None
 
 

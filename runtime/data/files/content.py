@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import IO
 
 from iotplan.dsl import limits
-from iotplan.dsl.errors import Error, Place, did_you_mean
+from iotplan.dsl.errors import Error, Place, did_you_mean, why_unreadable
 
 _CHUNK = 1 << 24
 _SHOWN = 60
@@ -60,7 +60,7 @@ def read_bytes(path: Path, place: Place | None) -> bytes:
     except FileNotFoundError:
         raise Error(f"there is no file {name}", place, _similar_file(path)) from None
     except (OSError, ValueError) as error:
-        reason = getattr(error, "strerror", None) or str(error)
+        reason = why_unreadable(path, error)
         raise Error(f"cannot read {name}: {reason.lower()}", place) from None
     for _ in range(_MOST_LAYERS):
         content = _unpacked(content, name)

@@ -147,7 +147,7 @@ print(json.dumps(found))
 
 
 def test_qgis_opens_every_layer(out):
-    if not Path("/usr/lib/python3/dist-packages/qgis").is_dir():
+    if os.name != "posix" or not Path("/usr/lib/python3/dist-packages/qgis").is_dir():
         pytest.skip("needs python3-qgis")
     quiet = {"QT_QPA_PLATFORM": "offscreen", "HOME": str(out), "PATH": os.environ["PATH"]}
     files = ["plan.gpkg", "plan.kml"]

@@ -34,14 +34,14 @@ def test_a_site_that_fails_is_a_row_with_its_reason(store, saved, capsys):
     command = ["sweep", "store.iot", "--over", "items=sites/*.csv,lost.csv", "-o", "out.csv"]
     assert run([*command, "--workers", "1", "--json", "--report", "out.html"]) == 0
     good, bad, lost = saved()
-    assert (good["items"], good["objective"]) == ("sites/a.csv", "7")
+    assert (good["items"], good["objective"]) == (str(Path("sites/a.csv")), "7")
     assert bad["status"] == lost["status"] == "error"
-    assert bad["reason"].startswith("sites/b.csv:3")
+    assert bad["reason"].startswith(f"{Path('sites/b.csv')}:3")
     assert "cannot read lost.csv" in lost["reason"]
     printed = capsys.readouterr()
     assert json.loads(printed.out)["runs"][0]["objective"] == 7
     assert "3/3" in printed.err
-    assert "sites/b.csv" in Path("out.html").read_text()
+    assert "b.csv:3" in Path("out.html").read_text()
 
 
 def test_data_and_functions_travel_and_a_crash_is_one_row():

@@ -63,17 +63,17 @@ def main(wanted: list[str]) -> None:
     either = [a.to_proof / b.to_proof for a, b in pairs if a.proven or b.proven]
     both = [a.seconds / b.seconds for a, b in pairs if a.proven and b.proven]
     rows = [[f"{f.parent.name} {f.name}", *map(str, runs)] for f, runs in results.items()]
+    proven = [sum(pair[side].proven for pair in pairs) for side in (0, 1)]
+    planless = [sum(pair[side].objective is None for pair in pairs) for side in (0, 1)]
     text = f"""
 Whole processes with a limit of {SECONDS} s, on all cores. The `.iot` models in
 `benchmarks/classics_models/` run on `auto`. The native models there are the textbook ones, for
 HiGHS (assignment, Steiner trees) or CP-SAT, which runs `no_lp` on schedules and `max_lp` on routes.
-The instances are from JSPLIB,
-PSPLIB, TSPLIB, CVRPLIB, Solomon, SteinLib, DIMACS, OR-Library and QAPLIB.
+The instances are from JSPLIB, PSPLIB, TSPLIB, CVRPLIB, Solomon, SteinLib, DIMACS, OR-Library and
+QAPLIB.
 
-Of {len(pairs)} instances, iotplan proves {sum(a.proven for a, _ in pairs)} and the native models
-{sum(b.proven for _, b in pairs)}; they have no plan for
-{sum(a.objective is None for a, _ in pairs)}
-and {sum(b.objective is None for _, b in pairs)}. In the geometric mean, iotplan takes
+Of {len(pairs)} instances, iotplan proves {proven[0]} and the native models {proven[1]}; they have
+no plan for {planless[0]} and {planless[1]}. In the geometric mean, iotplan takes
 {statistics.geometric_mean(both or [1]):.2f} times as long on the {len(both)} that both prove, and
 {statistics.geometric_mean(either or [1]):.2f} times on the {len(either)} that either proves, with
 the limit counted for the other.

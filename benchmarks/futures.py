@@ -82,7 +82,7 @@ def growth(model: iotplan.Model) -> str:
     return (
         "With the servers of `sslp_5_25_50` and invented futures, in which each client is present "
         f"at even odds, 50 futures take {times[50]:.1f} s and 500 take {times[500]:.1f} s: "
-        f"{times[500] / times[50]:.1f} times as long. The aim is at most 12."
+        f"{times[500] / times[50]:.1f} times as long."
     )
 
 
@@ -147,7 +147,7 @@ def main() -> None:
         f"{table(headings, rows)}\n\n"
         "Over the four server instances, `auto` is at least "
         f"{math.prod(ratios) ** (1 / len(ratios)):.1f} times as fast as the flat model in the "
-        f"geometric mean. The aim is 5.\n\n{growth(servers)}\n\n{grounding()}\n\n{saving}"
+        f"geometric mean.\n\n{growth(servers)}\n\n{grounding()}\n\n{saving}"
     )
     publish("Futures and decomposition", "futures.py", text)
 

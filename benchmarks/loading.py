@@ -83,7 +83,7 @@ def main() -> None:
         "loading.py",
         "A CSV file of a million invented rows is opened, and every column is read, checked and "
         "converted to its unit. Each time is the least of nine runs, after imports. The peer is "
-        f"`pandas.read_csv` {pd.__version__}, and the target a ratio of 2. Both use threads, and "
+        f"`pandas.read_csv` {pd.__version__}. Both use threads, and "
         "both leave ids in Arrow until they are asked for.\n\n"
         + table(["File", "Size", "iotplan", "pandas", "Ratio"], rows),
     )

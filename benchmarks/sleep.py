@@ -155,7 +155,7 @@ def known_optima() -> str:
     return (
         f"Of {len(rows)} known optima on Kovásznai's instances, `auto` finds and proves {same}, in "
         f"{seconds:.1f} s together. Times here include parsing, grounding and the check, but not "
-        "imports. A peer is stopped soon after it passes the ratio aimed for, so `>` marks a "
+        "imports. A peer is stopped soon after it passes a set ratio, so `>` marks a "
         "lower bound."
     )
 
@@ -174,7 +174,7 @@ def beside_z3() -> str:
     headings = ["Sensors × targets", "k, E, M", "Lifetime", "`auto`, s", "Z3, s", "Ratio"]
     return (
         "The paper's two settings and three sets of rules, beside Z3 on the paper's encoding "
-        f"(E is `max_awake`, M is `max_watch`; the aim is 100):\n\n{table(headings, rows)}"
+        f"(E is `max_awake`, M is `max_watch`):\n\n{table(headings, rows)}"
     )
 
 
@@ -182,7 +182,7 @@ def beside_cpsat() -> str:
     names = ["50_s_20_t_1", "50_s_20_t_2", "100_s_40_t_1", "200_s_60_t_1"]
     rows = [race(name, published(name, 2, 3, 2), with_cpsat, 20) for name in names]
     headings = ["Instance", "k, E, M", "Lifetime", "`auto`, s", "CP-SAT, s", "Ratio"]
-    return f"50 to 200 sensors, beside plain CP-SAT (the aim is 20):\n\n{table(headings, rows)}"
+    return f"50 to 200 sensors, beside plain CP-SAT:\n\n{table(headings, rows)}"
 
 
 def write_large(folder: Path, side: int) -> list[str | Path]:
@@ -217,8 +217,8 @@ def large() -> str:
         rows.append([f"{side} m", ", ".join(map(str, rules)), *figures])
     headings = ["Side", "k, E, M", "Lifetime", "Bound", "Seconds", "Peak MB"]
     return (
-        "2,000 sensors and 200 targets at random in a square, by the whole command with `--json` "
-        f"(the aim is within 1 % of the bound, in 60 s and 4 GB):\n\n{table(headings, rows)}"
+        "2,000 sensors and 200 targets at random in a square, by the whole command with `--json`:"
+        f"\n\n{table(headings, rows)}"
     )
 
 

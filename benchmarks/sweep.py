@@ -86,7 +86,7 @@ def main() -> None:
             rows.append([label, f"{one:.1f}", f"{two:.1f}", f"{one / two:.2f}"])
     text = (
         f"{SITES:,} radio deployments of ten random sensors, each from a file of its own and each "
-        "proven optimal, by the whole `iotplan sweep` command. The aim is 1.7. Dask's scheduler "
+        "proven optimal, by the whole `iotplan sweep` command. Dask's scheduler "
         "and client run on the same cores as its workers.\n\n"
         + table(["Workers", "One, s", "Two, s", "Ratio"], rows)
     )

@@ -41,7 +41,7 @@ def main() -> None:
         f"An `.xlsx` file of {ROWS:,} invented rows is opened, and every column is read, checked "
         "and converted to its unit; the time is the least of three runs, after imports. The peer "
         f"is openpyxl {openpyxl.__version__} in its fastest mode, which only lists the values, "
-        "run once. The target is 10 times its speed.\n\n"
+        "run once.\n\n"
         + table(
             ["File", "Size", "iotplan", "openpyxl", "Times as fast"],
             [["ids, four numbers, a text and a truth", *figures]],

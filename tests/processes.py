@@ -22,7 +22,7 @@ def children(pid=None):
     for child in psutil.Process(pid).children():
         try:
             found += [child] if "runtime.parallel.processes" in " ".join(child.cmdline()) else []
-        except psutil.Error:
+        except (psutil.Error, OSError):  # On Windows, one that is still starting cannot be read.
             continue
     return found
 

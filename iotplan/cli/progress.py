@@ -72,6 +72,8 @@ def _state(search: Search) -> str:
     if search.best is None:
         parts.append("no plan yet")
     for objective in search.problem.objectives:
+        if (objective.name or "").startswith("_"):
+            continue  # Its value would mean nothing to the user.
         unit = objective.type.unit
         for label, value in (("best", search.value), ("bound", search.bound)):
             if math.isfinite(value):

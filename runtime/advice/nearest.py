@@ -118,7 +118,8 @@ class _Nearest:
         if last.node.whole:
             price = min(price, 0.5 / self._changes(self.result.point))
         cost = build.apply("mul", last.node, last.sign / price)
-        priced = Objective(None, "minimize", build.apply("add", cost, counted), REAL, last.place)
+        total = build.apply("add", cost, counted)
+        priced = Objective("_priced", "minimize", total, REAL, last.place)
         job, cost_now = (
             self.job.within(_SHARE_FOR_PRICING * self.job.remaining),
             last.sign * value / price,

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from iotplan.compiler.ir.arithmetic import FAR
 from iotplan.compiler.ir.nodes import Floats, Ints
 from iotplan.compiler.ir.problem import Problem
 from iotplan.compiler.linear import cuts
@@ -46,6 +47,7 @@ _PARAMETERS = {
 _MOST_OPTIONS_TO_PROBE = 1000
 _ZOOMS = (1.0, 1e-3, 1e-6)
 """SCIP runs again while its answer is in doubt, scaled for ever smaller regions around it."""
+_ZOOMS_WITH_NO_PLAN = (1e-6, 1e-12)
 # These are in the scaled program.
 _RESOLUTION = 1e-6
 _ENDLESS = 1e13
@@ -88,6 +90,8 @@ def _solve(smooth: Smooth, task: Task) -> Outcome:
     smooth = replace(smooth, program=task.program) if smooth.curves else Smooth(task.program)
     first = last = _attempt(scaled(smooth, conditions=True), task)
     outcome, search = first.outcome, task.search
+    if smooth.curves and outcome.status == "infeasible":
+        return _second_look(smooth, task) or outcome
     for zoom in _ZOOMS if smooth.curves else ():
         if last.outcome.status != "solved" or (values := last.outcome.values) is None:
             break
@@ -111,6 +115,20 @@ def _solve(smooth: Smooth, task: Task) -> Outcome:
     if last is first and last.small:
         return replace(outcome, bound=outcome.bound - outcome.resolution, resolution=0.0)
     return last.outcome
+
+
+def _second_look(smooth: Smooth, task: Task) -> Outcome | None:
+    """Scaled for a vast range, SCIP may overlook plans that turn on small differences, and find
+    none. This looks near the columns' origin, and gives what stands against that proof."""
+    columns = smooth.program.columns
+    if not ((columns.reach * columns.units > FAR) & ~columns.whole).any():
+        return None
+    origin = np.clip(0.0, columns.lower, columns.upper)
+    for zoom in _ZOOMS_WITH_NO_PLAN:
+        again = _attempt(scaled(smooth, origin, conditions=True, zoom=zoom), task)
+        if again.passed:
+            return Outcome("stopped", again.outcome.values)
+    return None
 
 
 def _may_run_off(task: Task) -> bool:

@@ -17,8 +17,9 @@ from typing import Any, Literal
 
 import numpy as np
 
+from iotplan.compiler.ir import arithmetic
 from iotplan.compiler.ir.arithmetic import CONTINUOUS_TOLERANCE, FAR, ROUNDING
-from iotplan.compiler.ir.nodes import Point
+from iotplan.compiler.ir.nodes import Apply, Point
 from iotplan.compiler.ir.problem import Problem, Reformulation
 from iotplan.compiler.linear.narrow import simple_bound
 from iotplan.runtime.core.check import contradictions
@@ -27,6 +28,8 @@ from iotplan.runtime.core.mend import checked
 Status = Literal["optimal", "feasible", "infeasible", "unbounded", "unknown"]
 
 _POLL_SECONDS = 0.02
+# Where a curve only touches its limit, a tolerance lets a plan move by about its square root.
+_AT_A_TANGENT = 3 * math.sqrt(arithmetic.CURVE_TOLERANCE)
 # A large objective that is within this share of its simple bound has a far origin.
 _NEAR_ITS_BOUND = 1e-3
 
@@ -254,10 +257,18 @@ class Search:
             # A plan may lean on what the check forgives, and so pass a true bound by a little.
             leaning = 10 * CONTINUOUS_TOLERANCE * self.size(self.value)
             if excess > leaning + 25 * self.rounding > 0:
-                self.faults.append("a plan passed the check and beats the bound of a solver")
+                if excess <= _AT_A_TANGENT * self.size(self.value) and _has_curves(self.problem):
+                    self.note("a plan that leans on a curve's tolerance has overtaken the bound")
+                else:
+                    self.faults.append("a plan passed the check and beats the bound of a solver")
                 self.bound = -self.sign * math.inf
             else:
                 self.bound = self.value
+
+
+def _has_curves(problem: Problem) -> bool:
+    applied = (node for node in problem.nodes if isinstance(node, Apply))
+    return any(arithmetic.tolerance(n.op, n.args) == arithmetic.CURVE_TOLERANCE for n in applied)
 
 
 def settle_without_solver(search: Search) -> bool:

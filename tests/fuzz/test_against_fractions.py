@@ -6,7 +6,7 @@ from fuzz.against_fractions import PROVERS, fault
 from fuzz.exact import Form, Model
 
 # Each of these once showed a fault of a kind of its own.
-KEPT = [1487, 1549, 1722, 2001, 10748, 15156, 15219, 15827, 20587, 27111, 27538]
+KEPT = [1487, 1549, 1722, 2001, 10748, 15156, 15219, 15827, 20587, 27111, 27538, 29782]
 
 
 def test_no_false_claim_on_awkward_numbers():

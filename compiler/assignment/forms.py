@@ -42,8 +42,7 @@ class Forms:
             forms = self._of_term(piece, pairs, depth + 1)
             if not (np.isfinite(forms.weights).all() and np.isfinite(forms.constant).all()):
                 raise Unreadable
-            forms = (forms * piece.weights).take(np.argsort(piece.owners, kind="stable"))
-            found += forms.sums(segments.offsets_of(np.bincount(piece.owners, minlength=count)))
+            found += (forms * piece.weights).sums_by(piece.owners, count)
         found = found.merged()
         possible = np.append(self.items.allowed, np.ones(self.top + 1 - self.first_used, np.bool_))
         return found.keep_terms(possible[found.columns])

@@ -135,13 +135,9 @@ class Peak(OnIntervals):
             follows, pairs, True, Scope.of(origin, len(pairs)).excused_by(may_hand.complement())
         )
         each = Scope.of(origin, len(items))
-        held = stock + handed.sums(np.searchsorted(taker, np.arange(len(items) + 1)))
+        held = stock + handed.sums_by(taker, len(items))
         add(low.value(used, items, Need.OVER) - held, "<=", each)
-        by_giver = np.argsort(giver, kind="stable")
-        given = handed.take(by_giver).sums(
-            np.searchsorted(giver[by_giver], np.arange(len(items) + 1))
-        )
-        add(given - held, "<=", each)
+        add(handed.sums_by(giver, len(items)) - held, "<=", each)
         add(stock.sums(offsets) - limit, "<=", scope)
 
     @staticmethod

@@ -170,6 +170,11 @@ class Affine:
         magnitude = segments.fold(np.add, self.magnitude, offsets, 0.0)
         return Affine(self.offsets[offsets], self.columns, self.weights, constant, magnitude)
 
+    def sums_by(self, keys: Ints, size: int) -> Affine:
+        """For each key below `size`, the sum of the forms that have it."""
+        order = np.argsort(keys, kind="stable")
+        return self.take(order).sums(segments.offsets_of(np.bincount(keys, minlength=size)))
+
     def merged(self) -> Affine:
         """The same forms with their columns in order, each once, and none that cancels out."""
         if not len(self.columns):

@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from iotplan.compiler.constraints.networks.gates import Gated, sum_by, ungated
+from iotplan.compiler.constraints.networks.gates import Gated, ungated
 from iotplan.compiler.constraints.networks.network import Network
 from iotplan.compiler.ir import segments
 from iotplan.compiler.ir.nodes import Floats, Ints
@@ -103,8 +103,8 @@ def state_flows(
     flows = Affine.of_columns(low.builder.add_columns(origin, 0 * most, most, whole=True))
     add, size = low.builder.add_rows, arcs.sink + 1
     add(flows - arcs.capacities * load, "<=", Scope.of(origin, len(flows)), share=0)
-    arriving = sum_by(flows, arcs.heads, size) + sum_by(demands, starts, size)
-    balance = (arriving - sum_by(flows, arcs.tails, size)).cut(0, arcs.sink)
+    arriving = flows.sums_by(arcs.heads, size) + demands.sums_by(starts, size)
+    balance = (arriving - flows.sums_by(arcs.tails, size)).cut(0, arcs.sink)
     add(balance, "==", Scope.of(origin, arcs.sink), share=0)
 
 

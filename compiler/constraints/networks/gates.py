@@ -12,7 +12,6 @@ import numpy as np
 
 from iotplan.compiler.analysis.terms import Piece, extremes
 from iotplan.compiler.constraints.networks.network import Network
-from iotplan.compiler.ir import segments
 from iotplan.compiler.ir.nodes import Ints, Node
 from iotplan.compiler.linear.affine import Affine
 from iotplan.compiler.linear.builder import Scope
@@ -110,12 +109,6 @@ def least_of(low: Lowering, first: Affine, second: Affine, origin: Origin) -> Af
     certain = Affine.of_constants(1.0 * (np.minimum(*least)[known] > 0.5))
     parts = [(firsts, first.take(firsts)), (seconds, second.take(seconds))]
     return Affine.weave([(known, certain), (fresh, made), *parts])
-
-
-def sum_by(forms: Affine, keys: Ints, size: int) -> Affine:
-    """For each key below `size`, the sum of the forms that have it."""
-    order = np.argsort(keys, kind="stable")
-    return forms.take(order).sums(segments.offsets_of(np.bincount(keys, minlength=size)))
 
 
 def _codes(forms: Affine) -> Ints:

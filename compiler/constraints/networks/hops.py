@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from iotplan.compiler.constraints.networks.gates import Gated, least_of, sum_by
+from iotplan.compiler.constraints.networks.gates import Gated, least_of
 from iotplan.compiler.constraints.networks.network import OnWays
 from iotplan.compiler.constraints.networks.ways import graph_of, require_a_way
 from iotplan.compiler.ir.arithmetic import Numbers
@@ -108,7 +108,7 @@ class Hops(OnWays):
             links = np.flatnonzero(needed[network.tails])
             onward = least_of(low, layers[-1], graph.enter, origin).take(network.heads[links])
             taken = least_of(low, onward, graph.links.take(links), origin)
-            ways = sum_by(taken, network.tails[links], network.size) + targets
+            ways = taken.sums_by(network.tails[links], network.size) + targets
             layers.append(least_of(low, ways * (1.0 * needed), graph.leave + targets, origin))
         return Affine.stack(layers)
 
@@ -126,7 +126,7 @@ class Hops(OnWays):
         low.enforce(node.args[0], links.instances, True, unpicked)
         add(ranks.take(network.heads) + 1.0 - ranks.take(network.tails), "<=", unpicked, share=0)
         add(cut_off * self.no_way - ranks, "<=", vertices, share=0)
-        otherwise = sum_by(picked, network.tails, network.size) + cut_off
+        otherwise = picked.sums_by(network.tails, network.size) + cut_off
         low.enforce(node.args[1], vertices.instances, True, vertices.excused_by(otherwise))
         add(ranks.take(sources) - limit, "<=", scope, share=0)
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from iotplan.compiler.constraints.networks.gates import sum_by, ungated
+from iotplan.compiler.constraints.networks.gates import ungated
 from iotplan.compiler.constraints.networks.network import OnNetwork
 from iotplan.compiler.constraints.networks.reaches import Reaches
 from iotplan.compiler.constraints.networks.ways import demanded, require_ways
@@ -85,7 +85,7 @@ class Tour(OnNetwork):
             return
         links = low.value(node.args[0], every, Need.EXACT)
         entered, left = (
-            sum_by(links, ends, network.size) for ends in (network.heads, network.tails)
+            links.sums_by(ends, network.size) for ends in (network.heads, network.tails)
         )
         add((entered - left).take(vertices), "==", each, share=0)
         stops = np.flatnonzero(~depots[vertices])
@@ -125,7 +125,7 @@ class Tour(OnNetwork):
         in_use = np.isin(self.group_of_vertex, groups)
         kept, stops = np.flatnonzero(in_use[network.tails]), np.flatnonzero(in_use & ~depots)
         idle = low.builder.add_binaries(origin, len(stops))
-        entered = sum_by(links, network.heads, network.size).take(stops)
+        entered = links.sums_by(network.heads, network.size).take(stops)
         low.builder.add_rows(entered + idle - 1.0, "==", Scope.of(origin, len(stops)), share=0)
         numbers = np.argsort(np.lexsort((~depots, self.group_of_vertex)))
         numbers -= self.offsets[1][self.group_of_vertex]

@@ -11,7 +11,7 @@ from iotplan.compiler.linear.affine import Affine
 from iotplan.compiler.linear.builder import Builder
 from iotplan.compiler.linear.matrix import refuse_strict, row_scales, unconditional
 from iotplan.compiler.linear.pipeline import linearize
-from iotplan.compiler.linear.program import Columns, Group, Origin, Program
+from iotplan.compiler.linear.program import Origin, Program
 
 # A strict row is closed, with a margin that lies outside the tolerances of solvers.
 _MARGIN = 1e-5
@@ -31,9 +31,10 @@ def tableau(problem: Problem) -> tuple[Program, Affine, bool]:
     columns = np.concatenate([objective.columns, np.flatnonzero(~used)])
     weights = np.concatenate([objective.weights, np.zeros(np.count_nonzero(~used))])
     if objective.constant[0] or not len(columns):
-        columns, weights = np.append(columns, len(used)), np.append(weights, objective.constant)
-        origin = Origin("constant", problem.deployment.place)
-        program = replace(program, columns=_with_one(program.columns, origin))
+        builder, origin = Builder(program.columns), Origin("constant", problem.deployment.place)
+        one = builder.add_columns(origin, np.ones(1), np.ones(1), whole=True)
+        columns, weights = np.append(columns, one), np.append(weights, objective.constant)
+        program = replace(program, columns=builder.columns)
     zero = np.zeros(1)
     return program, Affine(np.array([0, len(columns)]), columns, weights, zero, zero), maximize
 
@@ -52,19 +53,6 @@ def as_tableau(program: Program) -> tuple[Program, Affine, bool]:
     objective = program.reported(0) if program.objectives else Affine.of_constants(np.zeros(1))
     maximize = bool(problem.objectives) and problem.objectives[0].sign < 0
     return replace(program, rows=tuple(rows)), objective, maximize
-
-
-def _with_one(columns: Columns, origin: Origin) -> Columns:
-    """With one more column, which is fixed at 1."""
-    return replace(
-        columns,
-        lower=np.append(columns.lower, 1.0),
-        upper=np.append(columns.upper, 1.0),
-        integer=np.append(columns.integer, False),
-        whole=np.append(columns.whole, True),
-        choice=np.append(columns.choice, -1),
-        groups=(*columns.groups, Group(len(columns), 1, origin)),
-    )
 
 
 def _scaled(forms: Affine) -> Affine:

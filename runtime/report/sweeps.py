@@ -35,7 +35,8 @@ def write_sweep_report(path: Path, job: Job, outcomes: Outcomes) -> None:
     facts = provenance.job_facts(job) | provenance.maker_facts()
     sections = [
         Section(
-            "What changes", [payload.widget("chart", c) for c in _charts(deployment, outcomes)]
+            "What changes",
+            [payload.widget("chart", c) for c in _charts(deployment, outcomes, runs)],
         ),
         Section("The runs", [payload.widget("table", table, table.plain_html())]),
         Section("How this was made", [provenance.facts_html(facts)]),
@@ -53,9 +54,9 @@ def write_sweep_report(path: Path, job: Job, outcomes: Outcomes) -> None:
     write_atomically(path, document(title, body, payload.packed(), provenance.source_style()))
 
 
-def _charts(deployment: Deployment, outcomes: Outcomes) -> Iterator[Plot]:
+def _charts(deployment: Deployment, outcomes: Outcomes, runs: list[Run]) -> Iterator[Plot]:
     """Along the numeric axis with the most values, with a line for each setting of the others."""
-    runs, names = outcomes.records(), [column.name for column in outcomes.columns]
+    names = [column.name for column in outcomes.columns]
     swept = outcomes.columns[1 : names.index("status")]
     along = max(swept, key=lambda c: (_is_numeric(c), len({run[c.name] for run in runs})))
     lines: dict[str, list[Run]] = {}

@@ -75,7 +75,8 @@ def area_colours(raster: Raster, cells: Floats) -> tuple[Any, Key]:
     """The classes follow from the whole raster, so that every resampling of it has the same."""
     from matplotlib.ticker import MaxNLocator
 
-    values = whole(raster)[np.isfinite(whole(raster))]
+    values = whole(raster)
+    values = values[np.isfinite(values)]
     colours = np.zeros((*cells.shape, 4), dtype=np.uint8)
     if not len(values):
         return colours, []

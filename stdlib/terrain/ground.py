@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -16,8 +15,7 @@ from iotplan.stdlib.terrain.memory import keys_of
 
 def elevation(ground: Raster, places: Places) -> Floats:
     column, row = ground.locate(places)
-    mended = replace(ground, read=partial(voids.read_filled, ground))
-    heights = mended.sample(places)
+    heights = voids.mended(ground).sample(places)
     note = f"places on small voids of {ground.name}, which were filled from around them"
     on_void = np.isnan(ground.interpolate(column, row)) & ~np.isnan(heights)
     caller().tally(note, keys_of("", [places], [])[on_void])

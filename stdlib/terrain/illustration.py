@@ -6,7 +6,6 @@ The ground is raised by the Earth's bulge, so that the ray is a straight line.
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -42,8 +41,7 @@ def _profiles(
     counts = np.zeros(len(rows), dtype=np.int64)
     counts[inside] = paths.point_counts([track[inside] for track in tracks])
     shares = np.concatenate([np.linspace(0, 1, count) for count in counts])
-    mended = replace(ground, read=partial(voids.read_filled, ground))
-    heights = _along(mended, tracks[0], counts, shares)
+    heights = _along(voids.mended(ground), tracks[0], counts, shares)
     standing = np.fmax(_along(clutter, tracks[1], counts, shares), 0) if clutter else 0 * heights
     cuts = np.cumsum(counts)[:-1]
     pieces = zip(*(np.split(values, cuts) for values in (shares, heights, standing)), strict=True)

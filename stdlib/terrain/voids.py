@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -55,8 +57,12 @@ def fill(heights: Any) -> Mask:
     return filled
 
 
-def read_filled(ground: Raster, windows: Sequence[Window]) -> Iterator[Any]:
-    """`ground.read`, with the small voids filled."""
+def mended(ground: Raster) -> Raster:
+    """The same ground, whose small voids are filled as it is read."""
+    return replace(ground, read=partial(_read_filled, ground))
+
+
+def _read_filled(ground: Raster, windows: Sequence[Window]) -> Iterator[Any]:
     wider = [
         ground.around(np.array([x.start, x.stop - 1]), np.array([y.start, y.stop - 1]), REACH)
         for y, x in windows

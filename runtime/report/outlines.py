@@ -11,6 +11,7 @@ import numpy as np
 
 from iotplan.compiler.ground.inputs import Shapes
 from iotplan.compiler.ground.probe import Probe
+from iotplan.compiler.ir.problem import Problem
 from iotplan.dsl.errors import Error
 from iotplan.runtime.core.result import Result
 from iotplan.runtime.report.markup import counted
@@ -32,14 +33,22 @@ class Outlines:
 
 
 def outlines(result: Result, around: Extent) -> Iterator[Outlines]:
-    probe = Probe.of(result.problem)
+    probe, drawn = Probe.of(result.problem), result.problem.derive(_drawn)
     for name, rows in result.problem.tables.items():
         own = probe.grounder.rows(rows.table) if probe and name in result.values.listings else None
-        if own and own.sheet and own.sheet.shapes:
+        if own and own.sheet and own.sheet.shapes and (name, around) not in drawn:
+            drawn[name, around] = []
             with suppress(Error):
                 lines, layers = np.unique(own.lines), own.sheet.shapes()
                 parts = [_on_the_map(layer, lines, around.geographic) for layer in layers]
-                yield from _simplified(name, np.concatenate(parts), around) if parts else ()
+                if parts:
+                    drawn[name, around] += _simplified(name, np.concatenate(parts), around)
+        yield from drawn.get((name, around), ()) if own else ()
+
+
+def _drawn(_: Problem) -> dict[tuple[str, Extent], list[Outlines]]:
+    """Kept with the problem, for all the plans of a front have the same outlines."""
+    return {}
 
 
 def _on_the_map(layer: Shapes, lines: Any, geographic: bool) -> Any:

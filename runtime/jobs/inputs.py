@@ -15,7 +15,6 @@ from iotplan.compiler.ir.rasters import Raster
 from iotplan.dsl.errors import Error, did_you_mean, raise_all
 from iotplan.dsl.model import RASTER, Deployment, Extern, FileSource, Member, PipeSource, Table
 from iotplan.runtime.data import from_pipe, from_python, open_files, read_setting
-from iotplan.runtime.data.rasters import opening
 from iotplan.runtime.plugins import library
 
 
@@ -69,6 +68,8 @@ class Given:
         return self._settings.get(member)
 
     def raster(self, member: Member) -> Raster | None:
+        from iotplan.runtime.data.rasters import opening
+
         if member.role == "param" and member.path in self.data:
             return opening.from_python(self.data[member.path], member.path)
         file = member.file

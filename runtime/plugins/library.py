@@ -11,16 +11,18 @@ from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from functools import partial
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from iotplan.dsl.check.modules import module_names, standard_modules
 from iotplan.dsl.errors import Error
 from iotplan.dsl.installed import Addition, additions
 from iotplan.dsl.model import Deployment
-from iotplan.runtime.plugins.analyses import Analysis
 from iotplan.runtime.plugins.context import Context, Heuristic
-from iotplan.runtime.plugins.illustrations import Illustration
-from iotplan.runtime.plugins.plan_view import PlanView
+
+if TYPE_CHECKING:
+    from iotplan.runtime.plugins.analyses import Analysis
+    from iotplan.runtime.plugins.illustrations import Illustration
+    from iotplan.runtime.plugins.plan_view import PlanView
 
 
 def functions(module: str) -> dict[str, Callable[..., Any]]:
@@ -44,6 +46,8 @@ def heuristics(module: str) -> list[Heuristic]:
 
 
 def analyses_for(deployment: Deployment) -> list[Analysis]:
+    from iotplan.runtime.plugins.analyses import Analysis
+
     found = []
     for module in dict.fromkeys(base.partition(".")[0] for base in deployment.bases):
         listed = getattr(_package(module), "ANALYSES", [])
@@ -54,6 +58,8 @@ def analyses_for(deployment: Deployment) -> list[Analysis]:
 
 
 def illustrations(module: str, plan: PlanView) -> Iterator[Illustration]:
+    from iotplan.runtime.plugins.illustrations import Illustration
+
     illustrate = getattr(_package(module), "illustrate", None)
     for each in illustrate(plan) if illustrate else ():
         if not isinstance(each, Illustration):

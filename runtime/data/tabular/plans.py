@@ -15,7 +15,7 @@ from iotplan.dsl.errors import Error, Place, did_you_mean
 from iotplan.runtime.data.files.data_file import DataFile
 from iotplan.runtime.data.grids.grid import Grid
 from iotplan.runtime.data.grids.records import grid_of_records
-from iotplan.runtime.data.values.columns import GUARDED
+from iotplan.runtime.data.values.columns import kept_as_text
 
 Key = tuple[str, ...]
 """The ids of the rows that a value stands in, then its own indices, as labels."""
@@ -128,17 +128,8 @@ def read_plan_table(file: DataFile) -> Grid:
     records = [
         {
             **dict(zip(owners, key, strict=False)),
-            **{heading(name): _as_cell(value) for name, value in row.items()},
+            **{heading(name): kept_as_text(value) for name, value in row.items()},
         }
         for key, row in table.rows.items()
     ]
     return grid_of_records(file.name, records, lambda _: place)
-
-
-def _as_cell(value: Any) -> Any:
-    """A text that a reader would take for an empty cell, or would shorten, is marked as a text."""
-    return (
-        f"'{value}"
-        if isinstance(value, str) and value[:1] in "'N" and GUARDED.match(value)
-        else value
-    )

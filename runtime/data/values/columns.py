@@ -81,6 +81,12 @@ def read_texts(cells: Cells) -> Reading:
     return reading
 
 
+def kept_as_text(value: object) -> object:
+    """For a cell that has a type, only the texts that reading would change need an apostrophe."""
+    changed = isinstance(value, str) and value[:1] in "'N" and GUARDED.match(value)
+    return f"'{value}" if changed else value
+
+
 def read_truths(cells: Cells) -> Reading:
     return parsed(*cells.texts(), parse_truth)
 

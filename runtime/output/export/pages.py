@@ -17,7 +17,7 @@ from iotplan.dsl.model import BOOL, REAL, Table, Type
 from iotplan.dsl.units import parse_unit
 from iotplan.runtime.core.listing import Listing, Series
 from iotplan.runtime.core.result import Result
-from iotplan.runtime.data.values.columns import GUARDED
+from iotplan.runtime.data.values.columns import kept_as_text
 from iotplan.runtime.output.plan_json import dumps
 from iotplan.runtime.output.usage import Usage
 
@@ -97,9 +97,7 @@ def typed(value: Any) -> Any:
         return dumps(value)
     if isinstance(value, float) and math.isnan(value):
         return None
-    # Only the texts that reading would change need the apostrophe.
-    changed = isinstance(value, str) and value[:1] in "'N" and GUARDED.match(value)
-    return f"'{value}" if changed else value
+    return kept_as_text(value)
 
 
 def distinct_names(

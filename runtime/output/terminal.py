@@ -16,7 +16,7 @@ from iotplan.runtime.output.plan_json import conflict_of
 from iotplan.runtime.output.terminal_advice import what_if_blocks
 from iotplan.runtime.output.verdict import NOTHING_TO_SPARE, ROOM_TO_SPARE, gap_of, meaning
 from iotplan.runtime.output.what_if import objective_heading
-from iotplan.runtime.output.wording import format_cell, format_table, printable
+from iotplan.runtime.output.wording import format_cell, format_table, printable, with_unit
 
 _ROWS_SHOWN = 24
 _INSTANCES_SHOWN = 5
@@ -32,7 +32,7 @@ def format_result(result: Result, with_values: bool = True) -> str:
         return "\n\n".join(filter(None, blocks)) + "\n"
     named = {objective.name for objective in result.objectives}
     scalars = [
-        [name, f"{format_cell(series.values[0])} {series.unit}".rstrip()]
+        [name, with_unit(series.values[0], series.unit)]
         for name, series in result.values.scalars.items()
         if series.role != "param" and name not in named
     ]
@@ -43,7 +43,7 @@ def format_result(result: Result, with_values: bool = True) -> str:
 
 def format_objective(objective: ObjectiveValue, status: str) -> str:
     def amount(value: float) -> str:
-        return f"{format_cell(value)} {objective.unit}".rstrip()
+        return with_unit(value, objective.unit)
 
     value, bound = objective.value, objective.bound
     label = f"{objective.sense} {objective.name}" if objective.name else objective.sense
@@ -61,9 +61,7 @@ def format_objective(objective: ObjectiveValue, status: str) -> str:
 def format_change(change: Change) -> str:
     name = f"{change.name}[{', '.join(change.index)}]" if change.index else change.name
     verb = "raise" if change.after > change.before else "lower"
-    before, after = (
-        f"{format_cell(v)} {change.unit}".rstrip() for v in (change.before, change.after)
-    )
+    before, after = (with_unit(v, change.unit) for v in (change.before, change.after))
     return printable(f"{verb} {name} from {before} to {after} ({100 * change.relative:.3g} %)")
 
 
@@ -114,7 +112,7 @@ def _advice(result: Result) -> Iterator[list[str]]:
         yield [f"{ROOM_TO_SPARE}:", *format_violations(problem, result.limiting)]
     if result.without:
         unit = result.objectives[0].unit
-        rows = [[f"  {n}", f"{format_cell(v)} {unit}"] for n, v in result.without.items()]
+        rows = [[f"  {n}", with_unit(v, unit)] for n, v in result.without.items()]
         yield ["Without one of these constraints, the objective would reach:", *format_table(rows)]
     if result.changes:
         title = "The least change that gives a plan:" if result.minimal else "This gives a plan:"

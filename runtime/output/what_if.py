@@ -4,12 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from itertools import groupby
-from typing import Any
 
 from iotplan.runtime.core.answers import Difference, Step, WhyNot, Worth
 from iotplan.runtime.core.result import ObjectiveValue, Result
 from iotplan.runtime.output.verdict import objective_name
-from iotplan.runtime.output.wording import format_cell, in_words, printable
+from iotplan.runtime.output.wording import in_words, printable, with_unit
 
 DIFFERENCE_HEADINGS = ("what", "row", "from", "to")
 
@@ -17,7 +16,7 @@ DIFFERENCE_HEADINGS = ("what", "row", "from", "to")
 def difference_row(difference: Difference) -> list[str]:
     """The cells under `DIFFERENCE_HEADINGS`."""
     sides = [(difference.before, "(new)"), (difference.after, "(gone)")]
-    cells = [lack if value is None else _amount(value, difference.unit) for value, lack in sides]
+    cells = [lack if value is None else with_unit(value, difference.unit) for value, lack in sides]
     return [difference.name, printable(", ".join(difference.index)), *cells]
 
 
@@ -57,11 +56,11 @@ def why_not_in_words(result: Result) -> str:
 def worth_in_words(result: Result, worth: Worth) -> list[str]:
     """A sentence on the param as it is, and then one for each thing that is known."""
     name = printable(f"{worth.name}[{', '.join(worth.index)}]" if worth.index else worth.name)
-    lines = [f"`{name}` is {_amount(worth.value, worth.unit)}."]
+    lines = [f"`{name}` is {with_unit(worth.value, worth.unit)}."]
     if worth.slope is not None:
         reach = ""
         if worth.holds:
-            low, high = (_amount(end, worth.unit) for end in worth.holds)
+            low, high = (with_unit(end, worth.unit) for end in worth.holds)
             distant = worth.holds[1] - worth.value > 100 * abs(worth.value)
             reach = f", from {low} to {'at least ' * distant}{high}"
         near = "Near this value, " if not worth.holds else ""
@@ -76,7 +75,7 @@ def worth_in_words(result: Result, worth: Worth) -> list[str]:
         elif worth.slope is None and worth.slope_below is None and end != worth.value:
             way = "Up" if side == "above" else "Down"
             found = "the outcome is the same" if worth.proven else "no change was found"
-            lines.append(f"{way} to {_amount(end, worth.unit)}, {found}.")
+            lines.append(f"{way} to {with_unit(end, worth.unit)}, {found}.")
     if worth.out_of_time:
         lines.append("The time ran out, so this is incomplete and not proven.")
     elif worth.proven:
@@ -101,10 +100,6 @@ def objective_heading(objective: ObjectiveValue) -> str:
     return f"{objective.sense} {objective.name or ''}".strip() + unit
 
 
-def _amount(value: Any, unit: str) -> str:
-    return f"{format_cell(value)} {unit}".rstrip()
-
-
 def _clause(name: str, own: list[Difference], verb: str) -> str:
     if own[0].index and all(True in (d.before, d.after) and _is_switch(d) for d in own):
         added, dropped = (
@@ -117,7 +112,7 @@ def _clause(name: str, own: list[Difference], verb: str) -> str:
         return f"{name} {verb} change for {in_words([*map(_row, own)], 4) or 'the plan'}"
     (only,) = own
     spelt = f"{name}[{', '.join(only.index)}]" if only.index else name
-    before, after = (_amount(value, only.unit) for value in (only.before, only.after))
+    before, after = (with_unit(value, only.unit) for value in (only.before, only.after))
     return f"{spelt} {verb} go from {before} to {after}"
 
 
@@ -142,9 +137,9 @@ def _price(result: Result, other: Result) -> str:
         return "there is a plan"
     if result.point is None:
         first = other.objectives[0]
-        return f"{objective_name(first, 0)} would be {_amount(first.value, first.unit)}"
+        return f"{objective_name(first, 0)} would be {with_unit(first.value, first.unit)}"
     for rank, (old, new) in enumerate(zip(result.objectives, other.objectives, strict=True)):
-        values = [_amount("infinite" if o.value is None else o.value, o.unit) for o in (new, old)]
+        values = [with_unit("infinite" if o.value is None else o.value, o.unit) for o in (new, old)]
         if values[0] == values[1]:
             continue
         name, instead = objective_name(old, rank), " instead of ".join(values)
@@ -152,7 +147,9 @@ def _price(result: Result, other: Result) -> str:
         if old.value is None or new.value is None or absolute:
             return f"{name} would be {instead}"
         more = "more" if new.value > old.value else "less"
-        return f"{name} would be {_amount(abs(new.value - old.value), old.unit)} {more} ({instead})"
+        return (
+            f"{name} would be {with_unit(abs(new.value - old.value), old.unit)} {more} ({instead})"
+        )
     return "the plan would be just as good"
 
 
@@ -179,12 +176,12 @@ def _rate(result: Result, worth: Worth, slope: float, way: str) -> str:
     each = f"each {worth.unit or 'unit'} {way}"
     if not slope:
         return f"{each} leaves {name} as it is"
-    return f"{each} {'raises' if slope > 0 else 'lowers'} {name} by {_amount(abs(slope), unit)}"
+    return f"{each} {'raises' if slope > 0 else 'lowers'} {name} by {with_unit(abs(slope), unit)}"
 
 
 def _step(result: Result, worth: Worth, step: Step, side: str) -> str:
     name, unit = _subject(result)
-    where = f"{side.capitalize() if step.beyond else 'At'} {_amount(step.at, worth.unit)}"
+    where = f"{side.capitalize() if step.beyond else 'At'} {with_unit(step.at, worth.unit)}"
     if step.status == "infeasible":
         return f"{where}, there is no plan."
     if step.status == "unbounded":
@@ -196,5 +193,5 @@ def _step(result: Result, worth: Worth, step: Step, side: str) -> str:
             f"{where}, there is a plan." if step.status != "unknown" else f"{where}, it is worse."
         )
     now = result.objectives[0].value
-    instead = "" if now is None else f" instead of {_amount(now, unit)}"
-    return f"{where}, {name} would be {_amount(step.objective, unit)}{instead}."
+    instead = "" if now is None else f" instead of {with_unit(now, unit)}"
+    return f"{where}, {name} would be {with_unit(step.objective, unit)}{instead}."

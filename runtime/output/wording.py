@@ -17,6 +17,11 @@ def format_cell(value: Any) -> str:
     return printable(text if len(text) <= _CELL_WIDTH else text[: _CELL_WIDTH - 3] + "...")
 
 
+def with_unit(value: Any, unit: str) -> str:
+    """With all the digits that a cell has."""
+    return f"{format_cell(value)} {unit}".rstrip()
+
+
 def format_amount(value: Any, unit: str) -> str:
     """For a reader: thousands are separated, and a fraction has five digits."""
     if isinstance(value, int | float) and not isinstance(value, bool) and 1e4 <= abs(value) < 1e15:

@@ -51,11 +51,9 @@ def read_zipped_shapefile(archive: DataFile) -> Grid:
     """The `#` may name the layer, or its file in the archive."""
     members = [member for member in archive.members if member.lower().endswith(".shp")]
     stems = [member.rpartition("/")[2][:-4] for member in members]
-    if archive.part not in members:
-        members = [members[stems.index(layers.chosen_layer(archive, stems))]]
-    return read_shapefile(
-        archive.member(archive.part if len(members) > 1 and archive.part else members[0])
-    )
+    if archive.part in members:
+        return read_shapefile(archive.member(archive.part))
+    return read_shapefile(archive.member(members[stems.index(layers.chosen_layer(archive, stems))]))
 
 
 def read_geopackage(file: DataFile) -> Grid:

@@ -13,11 +13,10 @@ from iotplan.compiler.ir.nodes import Point
 from iotplan.compiler.ir.problem import Problem
 from iotplan.compiler.ir.rewrite import fix
 from iotplan.runtime.core.result import Result
-from iotplan.runtime.core.search import Search
+from iotplan.runtime.core.search import Search, Solve
 from iotplan.runtime.core.supervise import supervise
 from iotplan.runtime.jobs.job import Job
 from iotplan.runtime.strategy.auto import run_best
-from iotplan.runtime.strategy.heuristics import Solve
 
 INTERRUPTED = "the search was interrupted"
 

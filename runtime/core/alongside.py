@@ -3,11 +3,8 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Callable
 
-from iotplan.runtime.core.search import Search
-
-Solve = Callable[[Search], None]
+from iotplan.runtime.core.search import Search, Solve
 
 # Most models are settled by then, and never pay for a second search.
 _HEAD_START_SECONDS = 1.0

@@ -266,6 +266,9 @@ class Search:
                 self.bound = self.value
 
 
+Solve = Callable[[Search], None]
+
+
 def _has_curves(problem: Problem) -> bool:
     applied = (node for node in problem.nodes if isinstance(node, Apply))
     return any(arithmetic.tolerance(n.op, n.args) == arithmetic.CURVE_TOLERANCE for n in applied)

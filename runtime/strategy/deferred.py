@@ -9,7 +9,6 @@ possible round is the whole model.
 from __future__ import annotations
 
 import time
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -20,10 +19,9 @@ from iotplan.compiler.ir.nodes import Decision, Mask, Node, Point
 from iotplan.compiler.ir.problem import Constraint, Problem
 from iotplan.compiler.ir.rewrite import fix
 from iotplan.runtime.core.restriction import Made, open_part, restricted
-from iotplan.runtime.core.search import Search
+from iotplan.runtime.core.search import Search, Solve
 from iotplan.runtime.core.supervise import supervise
 
-Solve = Callable[[Search], None]
 Dropped = dict[Constraint, Mask]
 
 _SHARE_FOR_A_COMPLETION = 0.3

@@ -16,10 +16,9 @@ from iotplan.compiler.assignment.precedence import break_symmetry
 from iotplan.compiler.ir.problem import Reformulation
 from iotplan.compiler.reformulate.chain import recognise
 from iotplan.runtime.core.alongside import alongside
-from iotplan.runtime.core.search import Search
+from iotplan.runtime.core.search import Search, Solve
 from iotplan.runtime.solvers import LOCAL_SEARCH
 from iotplan.runtime.solvers.guesses import offer_guesses
-from iotplan.runtime.strategy.heuristics import Solve
 from iotplan.runtime.strategy.structures import find_structure
 
 _MOST_DECISIONS_FOR_LOCAL_SEARCH = 5000

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable
 
 import numpy as np
 
@@ -11,11 +10,9 @@ from iotplan.compiler.ir.nodes import Point
 from iotplan.compiler.ir.rewrite import fix
 from iotplan.dsl.errors import Refusal
 from iotplan.runtime.core.check import check
-from iotplan.runtime.core.search import Search
+from iotplan.runtime.core.search import Search, Solve
 from iotplan.runtime.plugins import library
 from iotplan.runtime.plugins.context import Context, Heuristic
-
-Solve = Callable[[Search], None]
 
 _SHARE_FOR_COMPLETION = 0.1
 

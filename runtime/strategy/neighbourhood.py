@@ -18,11 +18,9 @@ from iotplan.compiler.ir.nodes import Floats, Mask
 from iotplan.compiler.linear.pipeline import linearize
 from iotplan.compiler.reformulate.reciprocal import reciprocal
 from iotplan.runtime.core.restriction import open_part, restricted
-from iotplan.runtime.core.search import Search
+from iotplan.runtime.core.search import Search, Solve
 from iotplan.runtime.strategy.regions import Regions
 from iotplan.runtime.strategy.relaxation import relaxed_optimum
-
-Solve = Callable[[Search], None]
 
 _STEP_SECONDS = 2.0
 _FIRST_SIZE = 400.0

@@ -8,7 +8,6 @@ so it bounds the whole objective, and the solvers get it as a constraint.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -20,12 +19,10 @@ from iotplan.compiler.ir.nodes import Floats, Node, walk
 from iotplan.compiler.ir.problem import Constraint, Objective, Problem, Reformulation
 from iotplan.compiler.ir.rewrite import rewrite_nodes
 from iotplan.dsl.model import Nested, Read
-from iotplan.runtime.core.search import Search
+from iotplan.runtime.core.search import Search, Solve
 from iotplan.runtime.plugins import library
 from iotplan.runtime.plugins.instances import Instance, instances
 from iotplan.runtime.strategy.heuristics import complete, run_automatic
-
-Solve = Callable[[Search], None]
 
 _SHARE = 0.4
 _MOST_INSTANCES = 200

@@ -20,13 +20,12 @@ from typing import Any
 from iotplan.compiler.ir.nodes import Point
 from iotplan.compiler.ir.problem import Problem
 from iotplan.dsl.errors import Error, Refusal
-from iotplan.runtime.core.search import Search, Settings, Status
+from iotplan.runtime.core.search import Search, Settings, Solve, Status
 from iotplan.runtime.parallel.processes import Child, Ended, Send
 from iotplan.runtime.parallel.serialization import pack, pack_problem, unpack_problem
 from iotplan.runtime.plugins import library
 from iotplan.runtime.solvers import LOCAL_SEARCH, SOLVERS
 from iotplan.runtime.strategy import auto, dispatch
-from iotplan.runtime.strategy.heuristics import Solve
 
 Member = tuple[str, Solve]
 

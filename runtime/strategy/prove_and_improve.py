@@ -3,16 +3,13 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 
 from iotplan.dsl.errors import Refusal
 from iotplan.runtime.core.alongside import alongside
-from iotplan.runtime.core.search import Search
+from iotplan.runtime.core.search import Search, Solve
 from iotplan.runtime.strategy.neighbourhood import improve
-
-Solve = Callable[[Search], None]
 
 _POLL_SECONDS = 0.05
 # With one thread: how many whole decisions make a model large, and the shares of the time left.

@@ -16,12 +16,12 @@ from iotplan.compiler.ir.problem import Constraint, Objective, Problem
 from iotplan.dsl.errors import Error, Refusal, did_you_mean
 from iotplan.runtime.core.check import contradictions
 from iotplan.runtime.core.result import Result
-from iotplan.runtime.core.search import Search, Settings, settle_without_solver
+from iotplan.runtime.core.search import Search, Settings, Solve, settle_without_solver
 from iotplan.runtime.core.supervise import supervise
 from iotplan.runtime.plugins import library
 from iotplan.runtime.solvers import SOLVERS
 from iotplan.runtime.strategy import auto, dispatch
-from iotplan.runtime.strategy.heuristics import Solve, complete, run_heuristic
+from iotplan.runtime.strategy.heuristics import complete, run_heuristic
 
 _SHARE_OF_HIGHER_RANK = 0.85
 _LAST_MOMENT = 0.05

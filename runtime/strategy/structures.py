@@ -12,9 +12,9 @@ from iotplan.compiler.ir.global_rule import Global
 from iotplan.compiler.ir.problem import Problem, Reformulation
 from iotplan.compiler.ir.rewrite import fix
 from iotplan.compiler.reformulate.chain import by_links
-from iotplan.runtime.core.search import Search
+from iotplan.runtime.core.search import Search, Solve
 from iotplan.runtime.solvers.guesses import in_turn
-from iotplan.runtime.strategy.heuristics import Solve, complete
+from iotplan.runtime.strategy.heuristics import complete
 
 _MOST_ITEMS_TO_SEARCH = 5000
 # With fewer, CP-SAT has a plan as soon, and a better one.

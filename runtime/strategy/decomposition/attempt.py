@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from iotplan.compiler.ir.problem import Problem
-from iotplan.runtime.core.search import Search
+from iotplan.runtime.core.search import Search, Solve
 
 if TYPE_CHECKING:
     from iotplan.runtime.strategy.decomposition.choice import Method
@@ -21,7 +20,7 @@ _MOST_HEAD_START = 0.25
 """As a share of the time."""
 
 
-def try_decomposition(search: Search, solve: Callable[[Search], None]) -> None:
+def try_decomposition(search: Search, solve: Solve) -> None:
     """Solve block by block, if the problem suits that. What it finds and proves stays in `search`.
 
     `solve` is for the blocks, and for a first short try at the whole, which many problems with

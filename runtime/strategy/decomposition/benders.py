@@ -17,8 +17,8 @@ import numpy as np
 from iotplan.compiler.evaluate.intervals import bounds
 from iotplan.compiler.ir import build
 from iotplan.compiler.ir.nodes import Floats
-from iotplan.runtime.core.search import Search
-from iotplan.runtime.strategy.decomposition.blocks import Answer, Blocks, Question, Solve, Template
+from iotplan.runtime.core.search import Search, Solve
+from iotplan.runtime.strategy.decomposition.blocks import Answer, Blocks, Question, Template
 from iotplan.runtime.strategy.decomposition.masters import (
     CuttingPlanes,
     Enumeration,

@@ -18,11 +18,9 @@ from iotplan.compiler.ir.problem import Constraint, Field, Objective, Problem
 from iotplan.compiler.ir.rewrite import fix
 from iotplan.compiler.passes.subgraph import Subgraph, fingerprint
 from iotplan.dsl.model import INT, REAL
-from iotplan.runtime.core.search import Search, Status
+from iotplan.runtime.core.search import Search, Solve, Status
 from iotplan.runtime.strategy.decomposition.structure import Structure
 from iotplan.runtime.strategy.decomposition.totals import weighted_sums
-
-Solve = Callable[[Search], None]
 
 
 @dataclass(eq=False)

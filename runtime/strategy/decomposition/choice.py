@@ -11,10 +11,10 @@ import numpy as np
 
 from iotplan.compiler.ir.nodes import Carry
 from iotplan.compiler.ir.problem import Problem
-from iotplan.runtime.core.search import Search
+from iotplan.runtime.core.search import Search, Solve
 from iotplan.runtime.strategy.decomposition import lazy
 from iotplan.runtime.strategy.decomposition.benders import Benders
-from iotplan.runtime.strategy.decomposition.blocks import Blocks, Solve
+from iotplan.runtime.strategy.decomposition.blocks import Blocks
 from iotplan.runtime.strategy.decomposition.masters import count_of_points
 from iotplan.runtime.strategy.decomposition.prices import Prices
 from iotplan.runtime.strategy.decomposition.structure import (

@@ -18,8 +18,8 @@ from iotplan.compiler.evaluate.evaluator import Evaluator
 from iotplan.compiler.ir.nodes import Apply, Ints, Mask, Point
 from iotplan.compiler.ir.problem import Constraint
 from iotplan.compiler.passes.subgraph import Subgraph
-from iotplan.runtime.core.search import Search
-from iotplan.runtime.strategy.decomposition.blocks import Blocks, Question, Solve, cut_out
+from iotplan.runtime.core.search import Search, Solve
+from iotplan.runtime.strategy.decomposition.blocks import Blocks, Question, cut_out
 from iotplan.runtime.strategy.decomposition.workers import Workers
 
 Separate = Callable[[Point], list[Ints]]

@@ -18,8 +18,8 @@ from iotplan.compiler.ir.naming import Index
 from iotplan.compiler.ir.nodes import Decision, Floats, Ints, Kind, Node, Point
 from iotplan.compiler.ir.problem import Constraint
 from iotplan.compiler.passes.subgraph import Subgraph
-from iotplan.runtime.core.search import Search
-from iotplan.runtime.strategy.decomposition.blocks import Solve, cut_out
+from iotplan.runtime.core.search import Search, Solve
+from iotplan.runtime.strategy.decomposition.blocks import cut_out
 from iotplan.runtime.strategy.decomposition.relaxations import Cut
 from iotplan.runtime.strategy.decomposition.structure import Structure
 from iotplan.runtime.strategy.decomposition.totals import SingleTotals, weighted_sums

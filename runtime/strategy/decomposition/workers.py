@@ -20,9 +20,9 @@ from typing import Any
 
 from iotplan.compiler.ir.nodes import Floats
 from iotplan.dsl.errors import Error
-from iotplan.runtime.core.search import Search, Settings
+from iotplan.runtime.core.search import Search, Settings, Solve
 from iotplan.runtime.parallel.processes import Child, Ended, Send
-from iotplan.runtime.strategy.decomposition.blocks import Answer, Question, Solve, Template, answer
+from iotplan.runtime.strategy.decomposition.blocks import Answer, Question, Template, answer
 
 Request = tuple[Floats, Floats, float]
 """Inputs, prices and seconds."""

@@ -16,9 +16,8 @@ from iotplan.compiler.ir.problem import Constraint
 from iotplan.dsl.errors import Error
 from iotplan.runtime.advice.changes import Baseline
 from iotplan.runtime.advice.nearest import absorb
-from iotplan.runtime.advice.oracle import INTERRUPTED
 from iotplan.runtime.core.check import check
-from iotplan.runtime.core.result import Result
+from iotplan.runtime.core.result import INTERRUPTED, Result
 from iotplan.runtime.jobs.job import Job
 from iotplan.runtime.output.stored import StoredPlan
 

@@ -17,10 +17,9 @@ from iotplan.compiler.ir.problem import Problem
 from iotplan.compiler.passes.tabulate import is_nonlinear
 from iotplan.dsl.errors import Error, Place
 from iotplan.dsl.model import Member
-from iotplan.runtime.advice.oracle import INTERRUPTED
 from iotplan.runtime.advice.variation import Variation
 from iotplan.runtime.core.check import check
-from iotplan.runtime.core.result import NEGLIGIBLE_GAP, Result
+from iotplan.runtime.core.result import INTERRUPTED, NEGLIGIBLE_GAP, Result
 from iotplan.runtime.jobs.inputs import OutOfTime
 from iotplan.runtime.jobs.job import Job
 from iotplan.runtime.output.plan_json import json_chunks

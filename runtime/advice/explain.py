@@ -12,11 +12,11 @@ from iotplan.compiler.ir.problem import Problem
 from iotplan.dsl.load import WHY_NOT
 from iotplan.runtime.advice.binding import binding
 from iotplan.runtime.advice.conflict import Conflict
-from iotplan.runtime.advice.oracle import INTERRUPTED, after, ask, until_interrupted
+from iotplan.runtime.advice.oracle import after, ask, until_interrupted
 from iotplan.runtime.advice.why_not import add_why_not, without_condition
 from iotplan.runtime.advice.worth import add_worth, asked_params
 from iotplan.runtime.core.check import check
-from iotplan.runtime.core.result import NEGLIGIBLE_GAP, Result
+from iotplan.runtime.core.result import INTERRUPTED, NEGLIGIBLE_GAP, Result
 from iotplan.runtime.jobs.job import Job
 from iotplan.runtime.output.stored import StoredPlan
 from iotplan.runtime.output.wording import in_words

@@ -12,13 +12,11 @@ from iotplan.compiler.analysis.reach import reached
 from iotplan.compiler.ir.nodes import Point
 from iotplan.compiler.ir.problem import Problem
 from iotplan.compiler.ir.rewrite import fix
-from iotplan.runtime.core.result import Result
+from iotplan.runtime.core.result import INTERRUPTED, Result
 from iotplan.runtime.core.search import Search, Solve
 from iotplan.runtime.core.supervise import supervise
 from iotplan.runtime.jobs.job import Job
 from iotplan.runtime.strategy.auto import run_best
-
-INTERRUPTED = "the search was interrupted"
 
 _SECONDS_AFTER_INTERRUPT = 1.0
 

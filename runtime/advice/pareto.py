@@ -20,9 +20,9 @@ from iotplan.compiler.ir.arithmetic import CONTINUOUS_TOLERANCE
 from iotplan.compiler.ir.nodes import Floats
 from iotplan.compiler.ir.problem import Constraint, Objective, Problem
 from iotplan.dsl.errors import Error
-from iotplan.runtime.advice.oracle import INTERRUPTED, until_interrupted
+from iotplan.runtime.advice.oracle import until_interrupted
 from iotplan.runtime.core.check import check
-from iotplan.runtime.core.result import Result
+from iotplan.runtime.core.result import INTERRUPTED, Result
 from iotplan.runtime.jobs.job import Job
 from iotplan.runtime.strategy.solve import no_worse_than, solve
 

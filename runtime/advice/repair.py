@@ -12,9 +12,9 @@ from iotplan.dsl.model import Member
 from iotplan.runtime.advice.bisection import smaller_changes
 from iotplan.runtime.advice.elastic import Attempt, least_change
 from iotplan.runtime.advice.explain import add_conflict
-from iotplan.runtime.advice.oracle import INTERRUPTED, after, until_interrupted
+from iotplan.runtime.advice.oracle import after, until_interrupted
 from iotplan.runtime.advice.variation import Variation, can_vary, number_param
-from iotplan.runtime.core.result import Result
+from iotplan.runtime.core.result import INTERRUPTED, Result
 from iotplan.runtime.jobs.inputs import OutOfTime, members_by_path
 from iotplan.runtime.jobs.job import Job
 from iotplan.runtime.jobs.reads import all_read

@@ -19,6 +19,8 @@ from iotplan.runtime.core.search import Status
 
 NEGLIGIBLE_GAP = 1e-6
 """A plan this near to its bound is called the best."""
+INTERRUPTED = "the search was interrupted"
+"""The note by which later steps know of a Ctrl-C."""
 
 
 @dataclass(frozen=True)

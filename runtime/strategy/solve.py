@@ -15,7 +15,7 @@ from iotplan.compiler.ir.nodes import Point
 from iotplan.compiler.ir.problem import Constraint, Objective, Problem
 from iotplan.dsl.errors import Error, Refusal, did_you_mean
 from iotplan.runtime.core.check import contradictions
-from iotplan.runtime.core.result import Result
+from iotplan.runtime.core.result import INTERRUPTED, Result
 from iotplan.runtime.core.search import Search, Settings, Solve, settle_without_solver
 from iotplan.runtime.core.supervise import supervise
 from iotplan.runtime.plugins import library
@@ -86,7 +86,7 @@ def solve(
         except KeyboardInterrupt:
             if not survive_interrupt:
                 raise
-            result.notes.append("the search was interrupted")
+            result.notes.append(INTERRUPTED)
     if result.point is not None:
         require_exact_plan(problem, result.point)
     result.seconds["solve"] = time.monotonic() - began

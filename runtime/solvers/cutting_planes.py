@@ -66,11 +66,12 @@ def cut_relaxation(
             return last, cuts
         last = outcome
         bounds.append(outcome.bound)
-        progress = bounds[-1] - bounds[-_STALL_ROUNDS] if len(bounds) >= _STALL_ROUNDS else math.inf
-        if not progress > _STALL * abs(bounds[-1]) and len(bounds) >= _STALL_ROUNDS:
-            break
+        if len(bounds) >= _STALL_ROUNDS:
+            progress = bounds[-1] - bounds[-_STALL_ROUNDS]
+            if not progress > _STALL * abs(bounds[-1]):
+                break
         if not (fresh := _broken(program, outcome.values, search)):
-            return last, [rows.where(rows.forms.at(outcome.values) > -_SLACK) for rows in cuts]
+            break
         cuts += fresh
         for rows in fresh:
             relaxation.add(rows)

@@ -192,11 +192,8 @@ def list_values(problem: Problem, point: Point, hidden: bool = False) -> Values:
 def _selected(lists: Series, kept: Mask) -> Series:
     """The lists with only these of their items, which may be lists in turn."""
     outer, *inner = lists.layout
-    layout, items = [segments.offsets_of(kept)[outer]], np.flatnonzero(kept)
-    for offsets in inner:
-        items, cuts = segments.select(offsets, items)
-        layout.append(cuts)
-    return replace(lists, numbers=lists.numbers[items], layout=tuple(layout))
+    items = replace(lists, layout=tuple(inner)).take(np.flatnonzero(kept))
+    return replace(items, layout=(segments.offsets_of(kept)[outer], *items.layout))
 
 
 def live_rows(rows: Rows, point: Point) -> Mask | None:

@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from iotplan.compiler.ir import segments
+
 Watcher = Callable[[str, int, int], None]
 """Is told what is being done, how much of it is done, and how much there is."""
 
@@ -45,8 +47,7 @@ class Caller:
 
 
 def _distinct(cases: list[NDArray[Any]]) -> int:
-    ordered = np.sort(np.concatenate(cases))
-    return 1 + int(np.count_nonzero(ordered[1:] != ordered[:-1]))
+    return len(segments.distinct(np.concatenate(cases)))
 
 
 _current: ContextVar[Caller | None] = ContextVar("caller", default=None)

@@ -14,7 +14,7 @@ from typing import ClassVar, cast
 
 import numpy as np
 
-from iotplan.compiler.ir import arithmetic, segments
+from iotplan.compiler.ir import arithmetic, build, segments
 from iotplan.compiler.ir.arithmetic import Numbers
 from iotplan.compiler.ir.nodes import Call, Const, Floats, Ints, Kind, Node
 from iotplan.compiler.ir.operations.spans import Span
@@ -131,9 +131,7 @@ def make_global(rule: Rule, args: Sequence[Node], place: Place) -> Node:
     constants = [arg for arg in args if isinstance(arg, Const)]
     if len(constants) < len(args):
         return node
-    numbers = [
-        (c.values, c.magnitude if c.magnitude is not None else abs(c.values)) for c in constants
-    ]
+    numbers = [(c.values, arithmetic.magnitude(build.numbers(c))) for c in constants]
     batch = [tuple(channel[np.newaxis] for channel in arg) for arg in numbers]
     values = rule.on_numbers(batch, node.tolerance)[0]
     return Settled(node.size, node.kind, place, values, unfolded=node)

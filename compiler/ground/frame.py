@@ -104,6 +104,10 @@ class Frame:
             frame = frame.parent
         return np.arange(self.size) if instances is None else instances
 
+    def offsets_within(self, ancestor: Frame) -> Ints:
+        """Where the instances that come from each of the ancestor's begin and end."""
+        return np.searchsorted(self.within(ancestor), np.arange(ancestor.size + 1))
+
     def owned(self) -> Ints:
         """The owner's instance that each one belongs to."""
         frame = self

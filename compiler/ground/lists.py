@@ -237,7 +237,7 @@ def _filtered(
             items, counts_all = wanted, False
         else:
             items = _only(op, as_node(items), wanted, expr.place)
-    return Lists.cut(_offsets(expansion.frame, frame), items), counts_all
+    return Lists.cut(expansion.frame.offsets_within(frame), items), counts_all
 
 
 def _selected_only(op: str, lists: Lists, counts_all: bool, place: Place) -> Lists:
@@ -260,7 +260,3 @@ def _in_use(lengths: Node, offsets: Ints) -> Node:
     owner = segments.owners(offsets)
     number = build.constant(np.arange(len(owner)) - offsets[owner] + 1, "int", lengths.place)
     return build.apply("le", number, build.gather(lengths, owner))
-
-
-def _offsets(inner: Frame, outer: Frame) -> Ints:
-    return np.searchsorted(inner.within(outer), np.arange(outer.size + 1))

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 def comprehension(grounder: Grounder, expr: model.Comprehension, frame: Frame) -> Lists:
     expansion = expand(grounder, expr.loop, frame, expr.place)
     inner, alone = expansion.frame, as_list(grounder, expr.item, expansion.frame)
-    offsets = np.searchsorted(inner.within(frame), np.arange(frame.size + 1))
+    offsets = inner.offsets_within(frame)
     selected = {} if expansion.condition is None else {"selected": expansion.condition}
     labels = partial(_labels, grounder, expr.loop, inner)
     return replace(Lists.cut(offsets, alone.items), marks=alone.marks | selected, labels=labels)

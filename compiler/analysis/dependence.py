@@ -11,7 +11,7 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from iotplan.compiler.ir import segments
-from iotplan.compiler.ir.cycles import Cycle, inputs, stages
+from iotplan.compiler.ir.cycles import Cycle, inputs, nodes_of, stages
 from iotplan.compiler.ir.global_rule import Global
 from iotplan.compiler.ir.nodes import Apply, Concat, Gather, Lookup, Mask, Node, Reduce
 
@@ -32,7 +32,7 @@ def sources(marked: Iterable[tuple[Node, Mask]]) -> dict[Node, Mask]:
     """For every node below the marked ones, the instances that a marked instance depends on."""
     marked = list(marked)
     order = stages(node for node, _ in marked)
-    nodes = [n for stage in order for n in (stage.nodes if isinstance(stage, Cycle) else [stage])]
+    nodes = [n for stage in order for n in nodes_of(stage)]
     found = {node: np.zeros(node.size, dtype=np.bool_) for node in nodes}
     for node, mask in marked:
         found[node] |= mask

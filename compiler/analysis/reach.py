@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from iotplan.compiler.ir import segments
-from iotplan.compiler.ir.cycles import Cycle, inputs, stages
+from iotplan.compiler.ir.cycles import Cycle, inputs, nodes_of, stages
 from iotplan.compiler.ir.global_rule import Global
 from iotplan.compiler.ir.nodes import Call, Concat, Const, Gather, Ints, Lookup, Mask, Node, Reduce
 
@@ -18,7 +18,7 @@ def reached(roots: Iterable[Node]) -> dict[Node, Mask]:
     order = stages(roots)
     masks: dict[Node, Mask] = {}
     for stage in order:
-        for node in stage.nodes if isinstance(stage, Cycle) else [stage]:
+        for node in nodes_of(stage):
             if not isinstance(node, Const):
                 masks[node] = np.full(node.size, node in roots)
     for stage in reversed(order):

@@ -9,7 +9,7 @@ import numpy as np
 
 from iotplan.compiler.evaluate import tape
 from iotplan.compiler.ir import segments
-from iotplan.compiler.ir.cycles import Cycle, inputs, stages
+from iotplan.compiler.ir.cycles import Cycle, inputs, nodes_of, stages
 from iotplan.compiler.ir.nodes import (
     Apply,
     Call,
@@ -38,7 +38,7 @@ class Propagation(ABC):
         last_use = {
             operand: stage
             for stage in self._stages
-            for node in (stage.nodes if isinstance(stage, Cycle) else [stage])
+            for node in nodes_of(stage)
             for operand in inputs(node)
         }
         self._spent: dict[Node | Cycle, list[Node]] = {}

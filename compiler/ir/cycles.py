@@ -74,6 +74,10 @@ def stages(roots: Iterable[Node]) -> list[Node | Cycle]:
     ]
 
 
+def nodes_of(stage: Node | Cycle) -> list[Node]:
+    return stage.nodes if isinstance(stage, Cycle) else [stage]
+
+
 def _strong_components(nodes: list[Node]) -> Iterator[list[Node]]:
     """Tarjan's algorithm, without recursion. A component comes after those that it reads."""
     number: dict[Node, int] = {}

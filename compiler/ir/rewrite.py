@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from iotplan.compiler.ir import build
-from iotplan.compiler.ir.cycles import Cycle, inputs, stages
+from iotplan.compiler.ir.cycles import Cycle, inputs, nodes_of, stages
 from iotplan.compiler.ir.global_rule import Global, make_global
 from iotplan.compiler.ir.nodes import (
     Apply,
@@ -56,9 +56,8 @@ def rewrite_nodes(roots: Iterable[Node], rule: Rule) -> dict[Node, Node]:
     """Every node below the roots, and what it becomes."""
     done: dict[Node, Node] = {}
     for stage in stages(roots):
-        nodes = stage.nodes if isinstance(stage, Cycle) else [stage]
         copies: list[tuple[Carry, Carry]] = []
-        for node in nodes:
+        for node in nodes_of(stage):
             if isinstance(node, Carry) and isinstance(stage, Cycle):
                 copies.append((node, Carry(node.size, node.kind, node.place, node.step)))
                 done[node] = rule(node, copies[-1][1])

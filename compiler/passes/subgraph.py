@@ -13,7 +13,7 @@ import numpy as np
 
 from iotplan.compiler.analysis.instance_graph import InstanceGraph
 from iotplan.compiler.ir import build, segments
-from iotplan.compiler.ir.cycles import Cycle, inputs
+from iotplan.compiler.ir.cycles import Cycle, inputs, nodes_of
 from iotplan.compiler.ir.global_rule import Global, make_global
 from iotplan.compiler.ir.nodes import (
     Apply,
@@ -40,8 +40,7 @@ class Subgraph:
         self.instances: dict[str, Ints] = {}
         """For each of the decisions, by name: which instances of the original it has."""
         for stage in graph.stages:
-            nodes = stage.nodes if isinstance(stage, Cycle) else [stage]
-            nodes = [node for node in nodes if node in self._kept]
+            nodes = [node for node in nodes_of(stage) if node in self._kept]
             carries = {}
             for node in nodes:
                 at = self._kept[node]

@@ -77,9 +77,9 @@ def _by_cases(comparison: Apply, decision: Decision, rows: Ints) -> Node | None:
     instances = segments.owners(offsets)
     cases = _Cases(decision, rows[instances], values.astype(np.float64))
     truths = cases.read(comparison, instances)
-    if cases.operations > _MOST_OPERATIONS or any(map(is_nonlinear, _formula(truths))):
-        return None
     formula = _formula(truths)
+    if cases.operations > _MOST_OPERATIONS or any(map(is_nonlinear, formula)):
+        return None
     leaves = [operand for each in formula for operand in each.operands if operand not in formula]
     keys = [key for leaf in leaves for key in _identity(leaf)]
     if isinstance(truths, Apply):

@@ -53,16 +53,16 @@ class Join:
 
     def candidates(self, conditions: list[Expr]) -> Candidates:
         size = self.frame.size
-        best = Candidates(np.zeros(size, dtype=np.int64), np.full(size, self.items.size))
+        few = max(_FEW_PAIRS, 16 * size)
+        everything = Candidates(np.zeros(size, dtype=np.int64), np.full(size, self.items.size))
         tests = [c for c in conditions if isinstance(c, Operation)]
-        equal = self._equal(tests)
-        if equal is None or equal.total > max(_FEW_PAIRS, 16 * size):
+        best = self._equal(tests)
+        if best is None or best.total > few:
             # Equal values may narrow little, as when they only say whose rows these are.
-            other = self._member(tests) or self._between(tests, best)
-            equal = other if equal is None or other.total < equal.total else equal
-        best = equal
+            other = self._member(tests) or self._between(tests, everything)
+            best = other if best is None or other.total < best.total else best
         for test in tests:
-            if best.total > max(_FEW_PAIRS, 16 * size) and (nearby := self._spatial(test)):
+            if best.total > few and (nearby := self._spatial(test)):
                 best = min(best, nearby, key=lambda candidates: candidates.total)
         return best
 

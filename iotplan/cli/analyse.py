@@ -15,7 +15,7 @@ from iotplan.cli.progress import Progress
 from iotplan.compiler.ir.nodes import Point
 from iotplan.compiler.ir.problem import Problem
 from iotplan.dsl.errors import Error
-from iotplan.runtime.core.check import check
+from iotplan.runtime.data.values.columns import GUARDED
 from iotplan.runtime.jobs.analysing import request
 from iotplan.runtime.jobs.job import Job
 from iotplan.runtime.output.files import write_atomically
@@ -58,7 +58,8 @@ def run(args: argparse.Namespace) -> int:
         sys.stdout.writelines(f"{line}\n" for line in _lines(found))
     if args.out:
         text = io.StringIO()
-        csv.writer(text).writerows([_headings(found), *zip(*found.rows.values(), strict=True)])
+        columns = (map(_guarded, column) for column in found.rows.values())
+        csv.writer(text).writerows([_headings(found), *zip(*columns, strict=True)])
         write_atomically(args.out, text.getvalue().encode())
     return int(not found.passed)
 
@@ -71,12 +72,17 @@ def _stored(job: Job, path: Path) -> tuple[Problem, Point]:
     if missing:
         hint = "give it the model, --set and --data that it was solved with"
         raise Error(f"this plan has no value for `{missing[0]}`", plan.place, hint)
-    for violation in check(problem, point).violations:
+    for violation in plan.verdict(problem, point).violations:
         if violation.constraint is None:
             name = violation.index.spell(violation.name, int(violation.instances[0]))
             raise Error(f"`{name}` in this plan is outside its domain", plan.place)
         common.tell(f"this plan breaks `{violation.name}`")
     return problem, point
+
+
+def _guarded(cell: object) -> object:
+    """A text that a spreadsheet would run gets an apostrophe first, as in every CSV file."""
+    return f"'{cell}" if isinstance(cell, str) and GUARDED.match(cell) else cell
 
 
 def _headings(found: Findings) -> list[str]:

@@ -100,6 +100,17 @@ def test_the_command_plays_a_stored_plan(tmp_path, monkeypatch, capsys):
     assert "this plan breaks `devices.served`" in printed.err
 
 
+def test_an_id_in_the_findings_cannot_become_a_formula(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("devices.csv").write_text("id,x,y\n=1+1,300,0\n")
+    Path("m.iot").write_text("""use lorawan deployment d extends lorawan.network {
+      device devices from "devices.csv"
+      device gateways for n in 1..1 { param x = 0 m  param y = 0 m }
+    }""")
+    assert cli.run(["analyse", "lorawan.simulate", "m.iot", "--out", "rows.csv"]) == 0
+    assert Path("rows.csv").read_text().splitlines()[1].startswith("'=1+1,")
+
+
 @pytest.mark.parametrize(
     ("name", "options", "said"),
     [

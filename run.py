@@ -26,9 +26,8 @@ def main(argv: list[str]) -> int:
         return call(program(venv, "iotplan"), "solve", "examples/farm/farm.iot", *args.more)
     if args.task == "test":
         if os.name == "nt":
-            os.environ["PYTHONUTF8"] = (
-                "1"  # The tests write their files without naming an encoding.
-            )
+            # The tests write their files without naming an encoding.
+            os.environ["PYTHONUTF8"] = "1"
         return call(program(venv, "pytest"), "-q", "-n", "auto", *args.more)
     return 0
 

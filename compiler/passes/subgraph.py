@@ -6,15 +6,16 @@ The cost is that of the part, so cutting every block out of a problem costs abou
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Iterable, Sequence
-from dataclasses import fields, replace
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import fields, is_dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from iotplan.compiler.analysis.instance_graph import InstanceGraph
 from iotplan.compiler.ir import build, segments
 from iotplan.compiler.ir.cycles import Cycle, inputs, nodes_of
-from iotplan.compiler.ir.global_rule import Global, make_global
+from iotplan.compiler.ir.global_rule import Global, Rule, make_global
 from iotplan.compiler.ir.nodes import (
     Apply,
     Carry,
@@ -28,6 +29,7 @@ from iotplan.compiler.ir.nodes import (
     Reduce,
     walk,
 )
+from iotplan.dsl.errors import Place
 
 
 class Subgraph:
@@ -97,12 +99,21 @@ def fingerprint(roots: Sequence[Node]) -> bytes:
     digest.update(repr([number[root] for root in roots]).encode())
     for node in nodes:
         digest.update(repr((type(node), [number[operand] for operand in inputs(node)])).encode())
-        values = [getattr(node, field.name) for field in fields(node)]
-        if isinstance(node, Global):
-            values += [*node.rule.offsets, *(getattr(node.rule, f.name) for f in fields(node.rule))]
-        for value in values:
-            if isinstance(value, np.ndarray):
-                digest.update(b"%d:" % value.size + value.tobytes())
-            elif isinstance(value, str | int | None):
-                digest.update(repr(value).encode())
+        for chunk in _data_of(node):
+            digest.update(chunk)
     return digest.digest()
+
+
+def _data_of(record: Any) -> Iterator[bytes]:
+    """All that a node, its rule or the rule's network holds, but for operands and names of rows."""
+    for field in fields(record):
+        value = getattr(record, field.name)
+        for part in value if isinstance(value, tuple) else [value]:
+            if isinstance(part, np.ndarray):
+                yield b"%d:" % part.size + part.tobytes()
+            elif isinstance(part, Node | Place) or field.name == "labels":
+                continue
+            elif isinstance(part, Rule) or (isinstance(record, Rule) and is_dataclass(part)):
+                yield from _data_of(part)
+            else:
+                yield repr(part).encode()

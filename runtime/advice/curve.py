@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-import hashlib
 import json
 import math
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from iotplan.compiler.ir import build
-from iotplan.compiler.ir.cycles import inputs
-from iotplan.compiler.ir.nodes import Decision, Node, Point
+from iotplan.compiler.ir.nodes import Decision, Point
 from iotplan.compiler.ir.problem import Problem
+from iotplan.compiler.passes.subgraph import fingerprint
 from iotplan.compiler.passes.tabulate import is_nonlinear
 from iotplan.dsl.errors import Error, Place
 from iotplan.dsl.model import Member
@@ -82,7 +81,7 @@ class Curve:
         """Whether it takes a nonlinear solver, whose values are right to fewer digits."""
         self.base = Sample.of(self.value, base)
         self.samples = {self.value: self.base}
-        self._solved = {_digest(base.problem): base}
+        self._solved = {fingerprint(base.problem.roots): base}
 
     def __call__(self, at: float) -> Sample:
         """Raises `OutOfTime` unless it is known how the cost there compares with the base's."""
@@ -146,7 +145,7 @@ class Curve:
 
     def _solve(self, problem: Problem) -> Result:
         """A param in a filter gives the same problem over a range of values: solve that once."""
-        if (digest := _digest(problem)) not in self._solved:
+        if (digest := fingerprint(problem.roots)) not in self._solved:
             job = self.job.within(_SHARE_FOR_A_SAMPLE * self.job.remaining)
             first = replace(problem, objectives=problem.objectives[:1])
             result = self._solved[digest] = job.search(first, self._start(problem))
@@ -167,17 +166,3 @@ class Curve:
         assert self.base.result
         plain = replace(self.base.result, worth=None, why_not=None)
         return StoredPlan(json.loads("".join(json_chunks(plain))), Place("the plan"))
-
-
-def _digest(problem: Problem) -> bytes:
-    """The same for two groundings that a solver cannot tell apart."""
-    digest, numbers = hashlib.blake2b(), {node: n for n, node in enumerate(problem.nodes)}
-    for node in problem.nodes:
-        digest.update(repr([type(node), *(numbers[each] for each in inputs(node))]).encode())
-        for part in (getattr(node, field.name) for field in fields(node)):
-            if isinstance(part, np.ndarray):
-                digest.update(np.ascontiguousarray(part).tobytes())
-            elif not isinstance(part, Node | Place):
-                digest.update(repr(part).encode() if not isinstance(part, tuple) else b"")
-    digest.update(repr([numbers[root] for root in problem.roots]).encode())
-    return digest.digest()

@@ -133,3 +133,15 @@ def test_running_out_of_time_is_said(monkeypatch):
 def test_what_cannot_be_priced(name, words):
     with pytest.raises(iotplan.Error, match=words):
         worth_of(PRICES, name)
+
+
+def test_a_param_deep_in_a_long_list_of_weights_is_seen():
+    model = iotplan.loads("""deployment d {
+      param w = 50.0
+      var x: real in 1..2
+      let weights = [w if i == 100 else (100 - w if i == 800 else 1.0) for i in 1..1200]
+      minimize tail_mean([x * i for i in 1..1200], 50 %, weights)
+    }""")
+    at = {w: model.solve(params={"w": w}).objective for w in (49.9, 50.1)}
+    (worth,) = model.explain(worth="w").worth
+    assert worth["slope"] == pytest.approx((at[50.1] - at[49.9]) / 0.2, rel=0.05)

@@ -194,7 +194,8 @@ def _gdal_tile(tile: Tile, side_file: SideFile) -> Tile:
         transform = tuple(dataset.transform)[:6]
         if dataset.transform.is_identity:
             transform = _world_file(side_file(".tfw"), place)
-        crs = dataset.crs.to_wkt() if dataset.crs else side_file(".prj")
+        # In the older WKT, GDAL itself adds a `+nadgrids` to Web Mercator, which looks like a file.
+        crs = dataset.crs.to_wkt(version="WKT2_2019") if dataset.crs else side_file(".prj")
         tile = replace(tile, shape=dataset.shape, transform=transform, unit=dataset.units[0] or "")
     return _placed(tile, crs)
 

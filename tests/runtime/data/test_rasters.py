@@ -185,6 +185,12 @@ def test_pictures_and_too_many_tiles_are_refused(tmp_path, monkeypatch):
         read("*.tif")
 
 
+def test_a_raster_in_web_mercator(tmp_path):
+    east, north = pyproj.Transformer.from_crs(4326, 3857, always_xy=True).transform(LON, LAT)
+    write_tiff(tmp_path / "web.tif", CELLS, east - 9, north + 7.5, crs="EPSG:3857")
+    assert read("web.tif") == pytest.approx((BETWEEN, 1))
+
+
 def test_side_files_cannot_redirect_a_raster(tmp_path):
     moved = "<PAMDataset><GeoTransform>0,1,0,0,0,-1</GeoTransform></PAMDataset>"
     (tmp_path / "dem.tif.aux.xml").write_text(moved)

@@ -23,7 +23,7 @@ from iotplan.compiler.ir.labels import Labels
 from iotplan.compiler.ir.naming import Index
 from iotplan.compiler.ir.nodes import Const, Gather, Ints, Node
 from iotplan.dsl import model
-from iotplan.dsl.check.networks import first_link
+from iotplan.dsl.check.networks import first_link, table_of
 from iotplan.dsl.model import Table
 
 if TYPE_CHECKING:
@@ -48,7 +48,7 @@ class _Rows:
 
 def ground_network(grounder: Grounder, expr: model.Operation, frame: Frame) -> Node:
     leading = first_link(expr.op)
-    links = [_rows(grounder, arg, frame) for arg in expr.args[leading:] if _table_of(arg)]
+    links = [_rows(grounder, arg, frame) for arg in expr.args[leading:] if table_of(arg)]
     ends = [_rows(grounder, arg, frame) for arg in expr.args[:leading]]
     # From one row to each of many is, with the links reversed, from each of many to one.
     single = leading == 2 and not expr.args[1].type.item
@@ -75,13 +75,9 @@ def ground_network(grounder: Grounder, expr: model.Operation, frame: Frame) -> N
     return build.lookup(answers, choice, which * size, np.full(frame.size, size), expr.place)
 
 
-def _table_of(arg: model.Expr) -> Table | None:
-    return (arg.type.item or arg.type).table
-
-
 def _rows(grounder: Grounder, arg: model.Expr, frame: Frame) -> _Rows:
     """A single row is a list of one. Equal rows get the same list."""
-    table = _table_of(arg)
+    table = table_of(arg)
     assert table
     if arg.type.item:
         return _Rows(table, grounder.selection(arg, frame))
@@ -110,10 +106,10 @@ class _Graphs:
     ) -> None:
         self._grounder, self._call, self._owner, self._reverse = grounder, call, owner, reverse
         leading = first_link(call.op)
-        flows = filter(None, map(_table_of, call.args[leading:]))
+        flows = filter(None, map(table_of, call.args[leading:]))
         hops = [flow.members[hop].type.table for flow in flows for hop in _ends(flow)]
         self._tables = list(
-            dict.fromkeys(filter(None, [*map(_table_of, call.args[:leading]), *hops]))
+            dict.fromkeys(filter(None, [*map(table_of, call.args[:leading]), *hops]))
         )
         self._firsts = segments.offsets_of(np.array([grounder.rows(t).size for t in self._tables]))
         self._span = max(int(self._firsts[-1]), 1)

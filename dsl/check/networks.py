@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from iotplan.dsl.check.typerules import Unknown, describe
 from iotplan.dsl.errors import Error, Notice, Place
-from iotplan.dsl.model import BOOL, INT, Expr, ListOf, Operation
+from iotplan.dsl.model import BOOL, INT, Expr, ListOf, Operation, Table
 
 FUNCTIONS = {
     "reaches": ("start, goal, links", "Whether some way along the links leads from start to goal."),
@@ -25,6 +25,11 @@ def first_link(name: str) -> int:
     return FUNCTIONS[name][0].count(",")
 
 
+def table_of(arg: Expr) -> Table | None:
+    """Of an argument that is a row or a list of rows."""
+    return (arg.type.item or arg.type).table
+
+
 def call(name: str, args: Sequence[Expr], place: Place) -> Expr:
     leading, usage = first_link(name), f"write `{name}({FUNCTIONS[name][0]})`"
     if len(args) <= leading:
@@ -35,7 +40,7 @@ def call(name: str, args: Sequence[Expr], place: Place) -> Expr:
     if leading and args[0].type.table is None:
         message = f"`{name}` starts from a row, but this is {describe(args[0].type)}"
         raise Error(message, args[0].place, usage)
-    if leading == 2 and not (args[1].type.item or args[1].type).table:
+    if leading == 2 and not table_of(args[1]):
         message = f"the goal of `{name}` is a row or a list of rows, not {describe(args[1].type)}"
         raise Error(message, args[1].place, usage)
     links = [each for arg in args[leading:] for each in _links(name, arg)]

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from iotplan.dsl.check.networks import ROUNDS, WAYS, first_link
+from iotplan.dsl.check.networks import ROUNDS, WAYS, first_link, table_of
 from iotplan.dsl.errors import Error
 from iotplan.dsl.model import Expr, Operation, Table
 from iotplan.runtime.core.listing import is_shown
@@ -48,7 +48,7 @@ def networks_of(result: Result) -> Networks:
     order, ranked = (*ROUNDS, *WAYS), []
     for call in calls_of(result, order, hidden=True):
         with suppress(Error):
-            args = filter(_table_of, _split(call)[1])
+            args = filter(table_of, _split(call)[1])
             decided = any(call.items(arg, distinct=True).is_decided for arg in args)
             # A hidden call on data alone is a check of the inputs, and no part of the plan.
             if decided or is_shown(call.owner):
@@ -68,7 +68,7 @@ class _Reader:
 
     def read(self, call: Call) -> None:
         ends, args = _split(call)
-        flows = {flow: arg for arg in args if (flow := _table_of(arg))}
+        flows = {flow: arg for arg in args if (flow := table_of(arg))}
         if flows.keys() & self._done or not flows:
             return
         self._done |= flows.keys()
@@ -95,7 +95,7 @@ class _Reader:
         return any(each.type.kind == "bool" and self._usage.is_decided(each) for each in members)
 
     def _links(self, call: Call, arg: Expr) -> Iterator[Link]:
-        if flow := _table_of(arg):
+        if flow := table_of(arg):
             items, path = call.items(arg, distinct=True), self._usage.path(flow)
             rows = items.values.astype(np.int64)
             tails, heads = (
@@ -114,7 +114,7 @@ class _Reader:
                 yield from [Link((flow, row), head, tail, instance)] if two_way else []
 
     def _listed(self, call: Call, arg: Expr) -> list[Row]:
-        table, rows = _table_of(arg), np.unique(call.items(arg, distinct=True).values)
+        table, rows = table_of(arg), np.unique(call.items(arg, distinct=True).values)
         return [(table, int(row)) for row in rows] if table else []
 
     def _tree(self, links: list[Link], starts: list[Row], goals: list[Row]) -> Facts:
@@ -171,7 +171,3 @@ def _split(call: Call) -> tuple[Sequence[Expr], Sequence[Expr]]:
     assert isinstance(call.expr, Operation)
     leading = first_link(call.expr.op)
     return call.expr.args[:leading], call.expr.args[leading:]
-
-
-def _table_of(arg: Expr) -> Table | None:
-    return (arg.type.item or arg.type).table

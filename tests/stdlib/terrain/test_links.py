@@ -204,7 +204,7 @@ def test_the_bar_shows_only_slow_work(capsys):
 
 
 def test_buildings_are_clutter(tmp_path):
-    import geopandas
+    geopandas = pytest.importorskip("geopandas")
     import shapely
     from raster_files import NORTH, UTM, WEST
 

@@ -115,8 +115,9 @@ def main() -> NoReturn:
     argv = sys.argv[1:]
     termination = None if argv and argv[0] in _EDITORS else Termination()
     code = run(argv)
-    if code == INTERRUPTED and termination and termination.happened:
-        code = TERMINATED
+    if termination:
+        termination.finish()
+        code = TERMINATED if code == INTERRUPTED and termination.happened else code
     try:
         sys.stdout.flush()
     except OSError:

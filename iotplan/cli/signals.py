@@ -19,7 +19,8 @@ class Termination:
 
     def __init__(self) -> None:
         self._heard = -math.inf
-        if signal.getsignal(signal.SIGTERM) == signal.SIG_DFL:
+        self._listens = signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
+        if self._listens:
             signal.signal(signal.SIGTERM, self._interrupt)
             if hasattr(os, "register_at_fork"):
                 os.register_at_fork(
@@ -29,6 +30,11 @@ class Termination:
     @property
     def happened(self) -> bool:
         return self._heard > -math.inf
+
+    def finish(self) -> None:
+        """Python drops its handlers as it shuts down, when an echo would change the exit code."""
+        if self._listens:
+            signal.signal(signal.SIGTERM, signal.SIG_IGN if self.happened else signal.SIG_DFL)
 
     def _interrupt(self, *_: object) -> None:
         if time.monotonic() > self._heard + _ECHO_SECONDS:

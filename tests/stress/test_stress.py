@@ -9,6 +9,7 @@ import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 
 import psutil
 import pytest
@@ -61,12 +62,17 @@ def capped(kind, size):
 
 
 def cpu_seconds_reach(process, seconds):
-    """Or until it has had ample time, for a solver may work in a child."""
-    for _ in range(100):
+    """With those of its children, for a solver may work in one."""
+    parent, spent = psutil.Process(process.pid), {}
+    for _ in range(2400):
         assert process.poll() is None
-        if sum(psutil.Process(process.pid).cpu_times()[:2]) >= seconds:
+        for member in [parent, *parent.children(recursive=True)]:
+            with suppress(psutil.Error):
+                spent[member.pid] = sum(member.cpu_times()[:2])
+        if sum(spent.values()) >= seconds:
             return
         time.sleep(0.05)
+    raise AssertionError("the command is idle")
 
 
 @pytest.mark.parametrize(
@@ -123,6 +129,22 @@ def test_sigterm_gives_the_best_plan_so_far(model, command):
     finally:
         process.kill()
     assert (result["status"], process.returncode) == ("feasible", 0)
+
+
+@posix
+def test_a_sigterm_that_echoes_during_shutdown_leaves_the_exit_code():
+    script = """import os, signal, iotplan.cli
+class Echo:
+    def __del__(self, kill=os.kill, me=os.getpid()):
+        kill(me, 15)
+def interrupted_work(argv):
+    try:
+        signal.raise_signal(signal.SIGTERM)
+    except KeyboardInterrupt:
+        return 3
+os.echo, iotplan.cli.run = Echo(), interrupted_work
+iotplan.cli.main()"""
+    assert subprocess.run([sys.executable, "-c", script]).returncode == 3
 
 
 def test_a_program_keeps_its_own_sigterm():

@@ -1,6 +1,6 @@
 """Dynamic programming: from the IR to a chain of stages, and the kernels that search it.
 
-docs/dp.md explains the method and its words. The modules, in the order in which they work:
+docs/internals/dp.md explains the method and its words. The modules, in the order of their work:
 
     chain       The structure: `goal` takes the model apart, `orders` and `timeline` put the
                 decisions into stages, and `states` finds what must be remembered between them.

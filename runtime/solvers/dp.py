@@ -1,4 +1,4 @@
-"""Dynamic programming, for chains and for rows tied by shared totals. docs/dp.md has the method."""
+"""Dynamic programming, for chains and rows tied by shared totals. See docs/internals/dp.md."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""SCIP: global search with proof, on the Pyomo model. docs/nonlinear.md has its limits."""
+"""SCIP: global search with proof, on the Pyomo model. See docs/internals/nonlinear.md."""
 
 from __future__ import annotations
 

@@ -1,1 +1,1 @@
-"""Solving a problem block by block. docs/decomposition.md has the methods and when each is used."""
+"""Solving a problem block by block. docs/internals/decomposition.md describes the methods."""

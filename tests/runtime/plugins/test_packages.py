@@ -1,4 +1,4 @@
-"""The package of docs/extending.md, as a wheel that pip installs outside the checkout."""
+"""The package of docs/reference/extending.md, as a wheel installed outside the checkout."""
 
 import gzip
 import json
@@ -15,7 +15,7 @@ import pytest
 import iotplan
 from iotplan.cli import run
 
-PAGE = Path(__file__).resolve().parents[3] / "docs" / "extending.md"
+PAGE = Path(__file__).resolve().parents[3] / "docs" / "reference" / "extending.md"
 MODEL = 'use beacons\ndeployment town extends beacons.cover { device sites from "town.sites" }'
 SITES = "a 0 0 1\nb 150 0 4\nc 300 0 1\n"
 FAULTY = """

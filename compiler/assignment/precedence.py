@@ -8,7 +8,6 @@ so, at the same objective, and so a problem that demands it has the same optimum
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -17,11 +16,9 @@ from iotplan.compiler.assignment.items import Items, all_items
 from iotplan.compiler.assignment.renaming import symmetric_layouts
 from iotplan.compiler.ir import build, segments
 from iotplan.compiler.ir.naming import Index
-from iotplan.compiler.ir.nodes import Decision, Floats, Ints, Mask, Node, Point
+from iotplan.compiler.ir.nodes import Ints, Mask, Point
 from iotplan.compiler.ir.problem import Constraint, Problem, Reformulation
-from iotplan.compiler.ir.rewrite import rewrite
-
-Limits = Mapping[Decision, tuple[Floats, Floats]]
+from iotplan.compiler.ir.rewrite import with_bounds
 
 # The clauses grow with the cube of this, and the first items settle most of the symmetry.
 _MOST_ITEMS_IN_CLAUSES = 24
@@ -49,7 +46,7 @@ def break_symmetry(problem: Problem) -> Reformulation | None:
         return {**point, **moved, items.decision.name: items.values(np.argsort(old)[slots])}
 
     narrow = with_precedence(problem, items, order, kept)
-    narrow = with_limits(narrow, {items.decision: items.limits(kept)})
+    narrow = with_bounds(narrow, {items.decision: items.limits(kept)})
     return Reformulation(narrow, lambda point: point, forward)
 
 
@@ -72,11 +69,3 @@ def with_precedence(problem: Problem, items: Items, order: Ints, kept: Mask) -> 
     node = build.apply("or", elsewhere, build.reduce("any", before, offsets))
     rule = Constraint("symmetry", node.place, node, Index(problem.naming, node.size))
     return replace(problem, constraints=[*problem.constraints, rule])
-
-
-def with_limits(problem: Problem, limits: Limits) -> Problem:
-    new: dict[Node, Decision] = {
-        old: replace(old, lower=lower, upper=upper) for old, (lower, upper) in limits.items()
-    }
-    decisions = [new.get(decision, decision) for decision in problem.decisions]
-    return rewrite(problem, lambda old, copy: new.get(old, copy), decisions)

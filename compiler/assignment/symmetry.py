@@ -18,10 +18,11 @@ import numpy as np
 
 from iotplan.compiler.assignment.bounds import find_clique
 from iotplan.compiler.assignment.model import Assignment
-from iotplan.compiler.assignment.precedence import first_uses, with_limits, with_precedence
+from iotplan.compiler.assignment.precedence import first_uses, with_precedence
 from iotplan.compiler.ir import segments
 from iotplan.compiler.ir.nodes import Decision, Floats, Ints, Mask, Point
 from iotplan.compiler.ir.problem import Problem, Reformulation
+from iotplan.compiler.ir.rewrite import with_bounds
 
 _MARGIN = 1e-5
 
@@ -65,7 +66,7 @@ class Symmetry:
         limits[items.decision] = items.limits(kept)
         if self.total:
             problem = with_precedence(problem, items, self._order, kept)
-        return Reformulation(with_limits(problem, limits), lambda point: point, self._renamed)
+        return Reformulation(with_bounds(problem, limits), lambda point: point, self._renamed)
 
     def _renamed(self, point: Point) -> Point:
         items = self._assignment.items

@@ -79,6 +79,15 @@ def rewrite(problem: Problem, rule: Rule, decisions: list[Decision] | None = Non
     )
 
 
+def with_bounds(problem: Problem, bounds: Mapping[Decision, tuple[Floats, Floats]]) -> Problem:
+    """The same problem, with a new lower and upper bound for each of these decisions."""
+    new: dict[Node, Decision] = {
+        old: replace(old, lower=lower, upper=upper) for old, (lower, upper) in bounds.items()
+    }
+    decisions = [new.get(decision, decision) for decision in problem.decisions]
+    return rewrite(problem, lambda old, copy: new.get(old, copy), decisions)
+
+
 def fix(problem: Problem, values: Mapping[str, Floats]) -> Reformulation:
     """The problem that is left once these decisions are made. NaN leaves an instance open."""
     stand_ins: dict[Node, Node] = {}

@@ -14,7 +14,7 @@ from iotplan.compiler.evaluate.intervals import Box, bounds
 from iotplan.compiler.ir.global_rule import Global
 from iotplan.compiler.ir.nodes import Apply, Decision, Floats, Lookup, Node, Reduce, walk
 from iotplan.compiler.ir.problem import Problem
-from iotplan.compiler.ir.rewrite import rewrite
+from iotplan.compiler.ir.rewrite import with_bounds
 from iotplan.compiler.linear.lowering import Lowering
 from iotplan.compiler.linear.tighten import implied_bounds
 from iotplan.compiler.passes.tabulate import is_nonlinear
@@ -33,7 +33,7 @@ def narrow(problem: Problem, *, always: bool = False) -> Problem:
     if not wide or not (always or any(map(_uses_bounds, problem.nodes))):
         return problem
     implied, sizes = _implied(problem)
-    narrowed: dict[Node, Decision] = {}
+    narrowed = {}
     for old in (decision for decision in wide if decision.name in implied):
         least, most = implied[old.name]
         if not old.whole:
@@ -44,12 +44,8 @@ def narrow(problem: Problem, *, always: bool = False) -> Problem:
             if kept.all():
                 continue
             least, most = np.where(kept, old.lower, least), np.where(kept, old.upper, most)
-        least, most = np.maximum(least, old.lower), np.minimum(most, old.upper)
-        narrowed[old] = replace(old, lower=least, upper=most)
-    if not narrowed:
-        return problem
-    decisions = [narrowed.get(decision, decision) for decision in problem.decisions]
-    return rewrite(problem, lambda old, new: narrowed.get(old, new), decisions)
+        narrowed[old] = np.maximum(least, old.lower), np.minimum(most, old.upper)
+    return with_bounds(problem, narrowed) if narrowed else problem
 
 
 def simple_bound(problem: Problem) -> float:

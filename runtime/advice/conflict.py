@@ -17,9 +17,9 @@ import numpy as np
 
 from iotplan.compiler.analysis.reach import reached
 from iotplan.compiler.evaluate.intervals import Intervals
-from iotplan.compiler.ir.nodes import Decision, Mask, Node
+from iotplan.compiler.ir.nodes import Decision, Mask
 from iotplan.compiler.ir.problem import Constraint, Problem
-from iotplan.compiler.ir.rewrite import rewrite
+from iotplan.compiler.ir.rewrite import with_bounds
 from iotplan.dsl.model import Range
 from iotplan.runtime.advice.culprits import find_culprits
 from iotplan.runtime.advice.oracle import has_plan, only_what_matters
@@ -153,7 +153,7 @@ class Conflict:
 
     def _widened(self, kept: Kept, widening: float) -> Problem:
         """With each bound that is not kept moved out by so many times the width of its range."""
-        problem, wider = self._problem, dict[Node, Decision]()
+        problem, wider = self._problem, {}
         constraints = self._subset(kept)
         read = reached(c.node for c in constraints)
         for old in (d for d in problem.decisions if (d, "lower") in kept):
@@ -162,11 +162,9 @@ class Conflict:
             move = np.where(read[old], widening * np.where(width > 0, width, 1.0), 0.0)
             lower = np.where(kept[old, "lower"], old.lower, old.lower - move)
             upper = np.where(kept[old, "upper"], old.upper, old.upper + move)
-            wider[old] = replace(old, lower=lower, upper=upper)
+            wider[old] = lower, upper
         # What the old bounds kept defined must stay so.
         constraints += [
             r for r in problem.requirements if any(d in wider for d in r.node.decisions)
         ]
-        decisions = [wider.get(decision, decision) for decision in problem.decisions]
-        narrow = replace(problem, constraints=constraints, objectives=[])
-        return rewrite(narrow, lambda old, new: wider.get(old, new), decisions)
+        return with_bounds(replace(problem, constraints=constraints, objectives=[]), wider)

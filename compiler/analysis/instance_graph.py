@@ -50,7 +50,10 @@ def is_traceable(node: Node) -> bool:
 
 
 def readings(node: Node, at: Ints) -> Iterator[Reading]:
-    """What these instances read, leaving out data."""
+    """What these instances read, leaving out data.
+
+    A `Global` must have a group for each instance. Any other `Call` is left to the caller.
+    """
     each = np.arange(len(at))
     if isinstance(node, Gather):
         found = [Reading(node.source, each, node.index[at])]

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 
 import numpy as np
 
-from iotplan.compiler.ir import segments
-from iotplan.compiler.ir.cycles import Cycle, inputs, nodes_of, stages
+from iotplan.compiler.analysis.instance_graph import readings
+from iotplan.compiler.ir.cycles import Cycle, nodes_of, stages
 from iotplan.compiler.ir.global_rule import Global
-from iotplan.compiler.ir.nodes import Call, Concat, Const, Gather, Ints, Lookup, Mask, Node, Reduce
+from iotplan.compiler.ir.nodes import Call, Const, Ints, Mask, Node
 
 
 def reached(roots: Iterable[Node]) -> dict[Node, Mask]:
@@ -34,20 +34,11 @@ def reached(roots: Iterable[Node]) -> dict[Node, Mask]:
     return masks
 
 
-def _reads(node: Node, instances: Ints) -> Iterator[tuple[Node, Ints]]:
+def _reads(node: Node, instances: Ints) -> Iterable[tuple[Node, Ints]]:
     if not len(instances):
-        return
-    if isinstance(node, Gather):
-        yield node.source, node.index[instances]
-    elif isinstance(node, Concat):
-        yield from ((part, own) for part, _, own in node.split(instances))
-    elif isinstance(node, Reduce):
-        yield node.source, segments.select(node.offsets, instances)[0]
-    elif isinstance(node, Global):
-        yield from node.reads(instances)
-    elif isinstance(node, Lookup):
-        yield node.choice, instances
-        yield node.source, segments.spans(node.starts[instances], node.counts[instances])[0]
-    else:
-        for operand in inputs(node):
-            yield operand, np.arange(operand.size) if isinstance(node, Call) else instances
+        return []
+    if isinstance(node, Global):
+        return node.reads(instances)
+    if isinstance(node, Call):
+        return [(arg, np.arange(arg.size)) for arg in node.args]
+    return [(operand, read) for operand, _, read in readings(node, instances)]

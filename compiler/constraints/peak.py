@@ -64,7 +64,7 @@ class Peak(OnIntervals):
     def decomposition(self, node: Global) -> Node:
         """The sum only ever rises at a start, so the peak is the largest sum at one."""
         start, end, present, amount = node.args
-        cuts, moment, item = self._pairs(self.offsets[0])
+        moment, item, cuts = segments.ordered_pairs(self.offsets[0])
         now = build.gather(start, moment)
         begun = build.apply("le", build.gather(start, item), now)
         over = build.apply("le", build.gather(end, item), now)
@@ -114,7 +114,7 @@ class Peak(OnIntervals):
         start, end, present, amount = node.args
         items, offsets = segments.select(self.offsets[0], at)
         used = build.apply("if", present, build.apply("max", amount, 0), 0)
-        _, taker, giver = self._pairs(offsets)
+        taker, giver, _ = segments.ordered_pairs(offsets)
         follows = build.apply(
             "le", build.gather(end, items[giver]), build.gather(start, items[taker])
         )
@@ -139,13 +139,6 @@ class Peak(OnIntervals):
         add(low.value(used, items, Need.OVER) - held, "<=", each)
         add(handed.sums_by(giver, len(items)) - held, "<=", each)
         add(stock.sums(offsets) - limit, "<=", scope)
-
-    @staticmethod
-    def _pairs(offsets: Ints) -> tuple[Ints, Ints, Ints]:
-        """Each item with each of its list: the offsets by the first, the firsts, the seconds."""
-        owner = segments.owners(offsets)
-        second, cuts = segments.spans(offsets[owner], np.diff(offsets)[owner])
-        return cuts, segments.owners(cuts), second
 
     def _at_the_peak(self, args: Sequence[Numbers], share: float) -> Mask:
         """Which items run at the busiest moment of their list, found by a sweep over all ends."""

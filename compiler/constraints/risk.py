@@ -77,11 +77,9 @@ class Risk(GlobalConstraint):
 
     def _pairs(self, items: Node) -> tuple[Node, Node, Node, Ints]:
         """Each item with each of its list: the first, the second, its weight, and the offsets."""
-        cuts, owner = self.offsets[0], segments.owners(self.offsets[0])
-        second, offsets = segments.spans(cuts[owner], np.diff(cuts)[owner])
+        first, second, offsets = segments.ordered_pairs(self.offsets[0])
         weights = build.constant(self.weights[second], "real", items.place)
-        first = build.gather(items, segments.owners(offsets))
-        return first, build.gather(items, second), weights, offsets
+        return build.gather(items, first), build.gather(items, second), weights, offsets
 
     def _choose(self, low: Lowering, scope: Scope, least: Floats) -> Affine:
         """A binary for each item, so that those of a list that are 1 weigh at least so much."""

@@ -72,7 +72,7 @@ class States:
     def _keep_sources(self, node: Node, instances: Ints) -> list[tuple[Node, Ints]]:
         if isinstance(node, Gather | Concat):
             below = reads(node, instances)
-            return [found for part, own, _ in below for found in self._keep_sources(part, own)]
+            return [found for part, _, own in below for found in self._keep_sources(part, own)]
         instances = instances[self._timeline.last[node][instances] >= 0]
         if isinstance(node, Carry) or not len(instances):
             return []
@@ -99,7 +99,7 @@ class States:
             tabled = alone[node] & ((until == last[node]) | (last[node] < 0))
             fresh = np.flatnonzero((until > before) & ~tabled)
             reader = reader if isinstance(node, Gather | Concat) else node.place
-            for operand, own, among in reads(node, fresh) if len(fresh) else ():
+            for operand, among, own in reads(node, fresh) if len(fresh) else ():
                 when = until[fresh][among]
                 if isinstance(node, Reduce) and node in self.born:
                     when = np.where(

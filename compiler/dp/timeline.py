@@ -11,9 +11,10 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
 
+from iotplan.compiler.analysis.instance_graph import Reading, connected, readings
 from iotplan.compiler.evaluate.externs import Invocation
 from iotplan.compiler.ir import segments
-from iotplan.compiler.ir.cycles import Cycle, inputs, stages
+from iotplan.compiler.ir.cycles import Cycle, nodes_of, stages
 from iotplan.compiler.ir.global_rule import Global
 from iotplan.compiler.ir.nodes import (
     Apply,
@@ -25,10 +26,8 @@ from iotplan.compiler.ir.nodes import (
     Floats,
     Gather,
     Ints,
-    Lookup,
     Mask,
     Node,
-    Reduce,
 )
 from iotplan.dsl.errors import Refusal
 
@@ -45,7 +44,7 @@ class Timeline:
 
     def __init__(self, roots: Iterable[Node], progress: Callable[[Decision], Floats]) -> None:
         order = stages(roots)
-        self.nodes = [n for s in order for n in (s.nodes if isinstance(s, Cycle) else [s])]
+        self.nodes = [n for s in order for n in nodes_of(s)]
         self.decisions = [node for node in self.nodes if isinstance(node, Decision)]
         self.last: dict[Node, Ints] = {}
         """The latest stage that each instance depends on; -1 for none."""
@@ -143,9 +142,9 @@ class Timeline:
         if not ties:
             return
         ends = [np.concatenate(side) for side in zip(*ties, strict=True)]
-        leader = _leaders(self.size, *ends)
-        if (leader[1:] < leader[:-1]).any():
-            order = np.argsort(leader, kind="stable")
+        component = connected(self.size, *ends)
+        if (component[1:] < component[:-1]).any():
+            order = np.argsort(component, kind="stable")
             renumbered = np.append(np.argsort(order), -1)
             self.counts = self.counts[order]
             for node, last in self.last.items():
@@ -154,37 +153,18 @@ class Timeline:
     def _ties(self, node: Node) -> Iterator[tuple[Ints, Ints]]:
         if isinstance(node, Gather | Concat | Carry) or self.alone[node].all():
             return
-        for operand, instances, owners in reads(node, np.arange(node.size)):
+        for operand, owners, instances in reads(node, np.arange(node.size)):
             earlier, later = self.last[operand][instances], self.last[node][owners]
             tied = (earlier >= 0) & (earlier != later)
             yield earlier[tied], later[tied]
 
 
-def reads(node: Node, instances: Ints) -> Iterator[tuple[Node, Ints, Ints]]:
-    """What these instances read: an input, its instances, and which of `instances` reads each.
-
-    The options of a lookup in constants are left out.
-    """
-    every = np.arange(len(instances))
-    if isinstance(node, Gather):
-        yield node.source, node.index[instances], every
-    elif isinstance(node, Concat):
-        yield from ((part, own, among) for part, among, own in node.split(instances))
-    elif isinstance(node, Reduce):
-        items, offsets = segments.select(node.offsets, instances)
-        yield node.source, items, segments.owners(offsets)
-    elif isinstance(node, Lookup):
-        yield node.choice, instances, every
-        if not isinstance(node.source, Const):
-            items, offsets = segments.spans(node.starts[instances], node.counts[instances])
-            yield node.source, items, segments.owners(offsets)
-    elif isinstance(node, Call):
-        yield from _arguments(node, instances)
-    else:
-        yield from ((operand, instances, every) for operand in inputs(node))
+def reads(node: Node, instances: Ints) -> Iterator[Reading]:
+    """The `readings` of any node, a call included."""
+    return _arguments(node, instances) if isinstance(node, Call) else readings(node, instances)
 
 
-def _arguments(node: Call, instances: Ints) -> Iterator[tuple[Node, Ints, Ints]]:
+def _arguments(node: Call, instances: Ints) -> Iterator[Reading]:
     calls = instances
     lists: Sequence[Ints | None] = [None] * len(node.args)
     size = node.size
@@ -194,13 +174,13 @@ def _arguments(node: Call, instances: Ints) -> Iterator[tuple[Node, Ints, Ints]]
             calls = segments.owners(node.function.result_offsets)[instances]
     for arg, offsets in zip(node.args, lists, strict=True):
         if offsets is None and arg.size == size and not isinstance(node, Global):
-            yield arg, calls, np.arange(len(calls))
+            yield Reading(arg, np.arange(len(calls)), calls)
         elif not isinstance(arg, Const):
             whole = np.zeros_like(calls), np.full_like(calls, arg.size)
             items, own = (
                 segments.spans(*whole) if offsets is None else segments.select(offsets, calls)
             )
-            yield arg, items, segments.owners(own)
+            yield Reading(arg, segments.owners(own), items)
 
 
 def _combine(node: Node, known: dict[Node, Ints], pick: np.ufunc, neutral: int) -> Ints:
@@ -213,19 +193,9 @@ def _combine(node: Node, known: dict[Node, Ints], pick: np.ufunc, neutral: int) 
         for arg in node.args:
             pick(result, known[arg], out=result)
         return result
-    for operand, instances, owners in reads(node, np.arange(node.size)):
+    for operand, owners, instances in reads(node, np.arange(node.size)):
         pick.at(result, owners, known[operand][instances])
     return result
-
-
-def _leaders(size: int, one: Ints, other: Ints) -> Ints:
-    """The lowest member of each connected component, by hooking and pointer jumping."""
-    leader = np.arange(size)
-    while ((a := leader[one]) != (b := leader[other])).any():
-        np.minimum.at(leader, np.maximum(a, b), np.minimum(a, b))
-        while ((above := leader[leader]) != leader).any():
-            leader = above
-    return leader
 
 
 def _count_values(decision: Decision) -> Ints:

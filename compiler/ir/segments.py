@@ -58,3 +58,12 @@ def pairs(offsets: Ints) -> tuple[Ints, Ints, Ints]:
     elements = np.arange(offsets[-1], dtype=np.int64)
     later, runs = spans(elements + 1, offsets[1:][owners(offsets)] - elements - 1)
     return owners(runs), later, runs[offsets]
+
+
+def ordered_pairs(offsets: Ints) -> tuple[Ints, Ints, Ints]:
+    """Each element with each of its segment, itself included.
+
+    It gives the first of each pair, the second, and the offsets of the pairs by their first.
+    """
+    second, cuts = select(offsets, owners(offsets))
+    return owners(cuts), second, cuts

@@ -252,6 +252,11 @@ def find_unit(text: str) -> Unit | None:
         return None
 
 
+def heading_for(name: str, unit: str | None) -> str:
+    """How a column or an axis is headed, such as `range [km]`. The readers of data take it back."""
+    return f"{name} [{unit}]" if unit else name
+
+
 def _combine(left: Dimension, right: Dimension, exponent: Fraction) -> Dimension:
     powers = dict(left)
     for base, value in right:

@@ -15,6 +15,7 @@ from iotplan.cli.progress import Progress
 from iotplan.compiler.ir.nodes import Point
 from iotplan.compiler.ir.problem import Problem
 from iotplan.dsl.errors import Error
+from iotplan.dsl.units import heading_for
 from iotplan.runtime.core.check import check
 from iotplan.runtime.data.values.columns import GUARDED
 from iotplan.runtime.jobs.analysing import request
@@ -87,7 +88,7 @@ def _guarded(cell: object) -> object:
 
 
 def _headings(found: Findings) -> list[str]:
-    return [f"{name} [{found.units[name]}]" if name in found.units else name for name in found.rows]
+    return [heading_for(name, found.units.get(name)) for name in found.rows]
 
 
 def _lines(found: Findings) -> list[str]:

@@ -9,6 +9,7 @@ import numpy as np
 from iotplan.compiler.evaluate.evaluator import evaluate
 from iotplan.compiler.ir.nodes import Ints, Node
 from iotplan.compiler.ir.problem import Problem
+from iotplan.dsl.units import heading_for
 from iotplan.runtime.core.check import Violation
 from iotplan.runtime.core.listing import Listing, Series
 from iotplan.runtime.core.result import Change, ObjectiveValue, Result
@@ -140,7 +141,7 @@ def _listing(listing: Listing) -> list[str]:
     if not len(rows):
         return [title]
     cells = [
-        [f"{name} [{s.unit}]" if s.unit else name, *map(format_cell, s.at(rows[:_ROWS_SHOWN]))]
+        [heading_for(name, s.unit), *map(format_cell, s.at(rows[:_ROWS_SHOWN]))]
         for name, s in columns.items()
     ]
     numeric = [series.type.kind in ("int", "real") for series in columns.values()]

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from itertools import groupby
 
+from iotplan.dsl.units import heading_for
 from iotplan.runtime.core.answers import Difference, Step, WhyNot, Worth
 from iotplan.runtime.core.result import ObjectiveValue, Result
 from iotplan.runtime.output.verdict import objective_name
@@ -96,8 +97,7 @@ def replan_in_words(result: Result) -> str:
 
 
 def objective_heading(objective: ObjectiveValue) -> str:
-    unit = f" [{objective.unit}]" if objective.unit else ""
-    return f"{objective.sense} {objective.name or ''}".strip() + unit
+    return heading_for(f"{objective.sense} {objective.name or ''}".strip(), objective.unit)
 
 
 def _clause(name: str, own: list[Difference], verb: str) -> str:

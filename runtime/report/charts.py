@@ -11,13 +11,13 @@ import numpy as np
 from iotplan.compiler.ground.keys import distinct_rows
 from iotplan.compiler.ir.nodes import Floats, Ints
 from iotplan.dsl.model import Deployment, Member, Read
+from iotplan.dsl.units import heading_for
 from iotplan.dsl.walk import walk
 from iotplan.runtime.core.listing import Listing, Series
 from iotplan.runtime.core.result import Result
 from iotplan.runtime.output.usage import Usage
 from iotplan.runtime.output.wording import format_amount
 from iotplan.runtime.report.chart_data import Axis, Bars, Chart, Curve, Plot, Timeline
-from iotplan.runtime.report.markup import with_unit
 from iotplan.runtime.report.steps import Steps, is_in_order, numbers_of, steps_of
 from iotplan.runtime.report.tables import key_names
 
@@ -130,7 +130,7 @@ class _Layout:
 
     def _axis(self, name: str) -> Axis:
         series = self.listing.columns[name]
-        label = with_unit(name if self.table else self.listing.name, series.unit)
+        label = heading_for(name if self.table else self.listing.name, series.unit)
         return Axis(label, whole=series.type.kind == "int")
 
     def _steps(self) -> Steps:

@@ -10,8 +10,9 @@ from typing import Any, Literal
 import numpy as np
 
 from iotplan.compiler.ir.nodes import Ints, Mask
+from iotplan.dsl.units import heading_for
 from iotplan.runtime.core.listing import Series
-from iotplan.runtime.report.markup import plain_table, with_unit
+from iotplan.runtime.report.markup import plain_table
 from iotplan.runtime.report.payload import Texts
 
 _ROWS_WITHOUT_SCRIPT = 15
@@ -85,7 +86,7 @@ class PageTable:
         first = rows[:_ROWS_WITHOUT_SCRIPT]
         cells = list(zip(*(column.cells(first) for column in self.columns), strict=True))
         more = f"<p>and {self.size - len(first):,} more</p>" * (self.size > len(first))
-        return plain_table([with_unit(c.name, c.unit) for c in self.columns], cells) + more
+        return plain_table([heading_for(c.name, c.unit) for c in self.columns], cells) + more
 
 
 def series_column(name: str, series: Series, rows: Ints) -> PageColumn:

@@ -15,12 +15,12 @@ from iotplan.dsl.check.selections import origins
 from iotplan.dsl.check.timing import is_during
 from iotplan.dsl.errors import Error
 from iotplan.dsl.model import Aggregate, Member, Operation, Read
+from iotplan.dsl.units import heading_for
 from iotplan.dsl.walk import walk
 from iotplan.runtime.core.result import Result
 from iotplan.runtime.report.calls import Call, calls_of
 from iotplan.runtime.report.chart_data import Axis, Chart, Curve, Plot
 from iotplan.runtime.report.gantt import gantt_chart
-from iotplan.runtime.report.markup import with_unit
 from iotplan.runtime.report.steps import measured_axis
 
 _MOST_CALLS = 6
@@ -82,7 +82,7 @@ def _charts(call: Call, stretch: Operation, drawn: set[bytes]) -> Iterator[Chart
             moments, load = _load(starts[own], ends[own], items.values[own])
             curves.append(Curve(moments, unit.from_base(load), resources[instance], "steps"))
         note = f"The first {_MOST_CURVES} of {len(busy):,}." * (len(busy) > _MOST_CURVES)
-        up = Axis(with_unit("load", unit.text), whole=call.expr.type.kind == "int")
+        up = Axis(heading_for("load", unit.text), whole=call.expr.type.kind == "int")
         yield Plot(f"{call.owner}: the load over time", across, up, curves, note)
 
 

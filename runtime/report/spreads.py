@@ -10,11 +10,11 @@ import numpy as np
 
 from iotplan.dsl.errors import Error
 from iotplan.dsl.model import Operation
+from iotplan.dsl.units import heading_for
 from iotplan.runtime.core.result import Result
 from iotplan.runtime.output.wording import format_amount
 from iotplan.runtime.report.calls import Call, calls_of
 from iotplan.runtime.report.chart_data import Axis, Curve, Plot
-from iotplan.runtime.report.markup import with_unit
 
 _MOST_CALLS = 4
 
@@ -39,7 +39,7 @@ def _spread(call: Call) -> Plot:
     value = float(unit.from_base(call.items(call.expr).values[0]))
     label = f"{call.expr.op} at {100 * share.values[0]:g} %: {format_amount(value, unit.text)}"
     mark = Curve(np.full(2, value), np.array([0.0, 100.0]), label, "dashed")
-    across, up = Axis(with_unit("value", unit.text)), Axis("weight at or below it [%]")
+    across, up = Axis(heading_for("value", unit.text)), Axis("weight at or below it [%]")
     return Plot(
         f"{call.owner}: the spread of its {len(values):,} values", across, up, [steps, mark]
     )

@@ -10,10 +10,9 @@ import numpy as np
 from iotplan.compiler.ir.nodes import Floats, Ints
 from iotplan.dsl import moments
 from iotplan.dsl.model import Type
-from iotplan.dsl.units import parse_unit
+from iotplan.dsl.units import heading_for, parse_unit
 from iotplan.runtime.core.listing import Listing, Series, Values
 from iotplan.runtime.report.chart_data import Axis
-from iotplan.runtime.report.markup import with_unit
 
 _HOUR = 3600.0
 _LONGEST_ON_A_CLOCK = 60 * 24 * _HOUR
@@ -86,7 +85,7 @@ def measured_axis(name: str, kind: Type, values: Floats) -> tuple[Axis, Floats]:
     is_time = kind.unit.dimension == parse_unit("s").dimension
     if is_time and values.min() >= 0 and _HOUR <= values.max() <= _LONGEST_ON_A_CLOCK:
         return Axis(f"{name} [hours:minutes]", "elapsed"), values
-    axis = Axis(with_unit(name, kind.unit.text), whole=kind.kind == "int")
+    axis = Axis(heading_for(name, kind.unit.text), whole=kind.kind == "int")
     return axis, np.asarray(kind.unit.from_base(values))
 
 

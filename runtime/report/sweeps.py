@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 
 from iotplan.dsl.model import Deployment
+from iotplan.dsl.units import heading_for
 from iotplan.runtime.jobs.job import Job
 from iotplan.runtime.output.files import write_atomically
 from iotplan.runtime.report import provenance
 from iotplan.runtime.report.chart_data import Axis, Curve, Plot
 from iotplan.runtime.report.columns import PageTable, plain_column
-from iotplan.runtime.report.markup import Section, navigation, paragraph, sections_html, with_unit
+from iotplan.runtime.report.markup import Section, navigation, paragraph, sections_html
 from iotplan.runtime.report.payload import Payload
 from iotplan.runtime.report.web import document
 from iotplan.runtime.sweep.table import Column, Outcomes
@@ -82,7 +83,7 @@ def _charts(deployment: Deployment, outcomes: Outcomes, runs: list[Run]) -> Iter
             failed.size > 0
         )
         title = f"{name} against {along.name}" + f", for each {others}" * bool(others)
-        yield Plot(title, across, Axis(with_unit(name, column.unit)), curves)
+        yield Plot(title, across, Axis(heading_for(name, column.unit)), curves)
 
 
 def _is_numeric(column: Column) -> bool:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from iotplan.dsl.units import heading_for
 from iotplan.runtime.core.answers import Difference, Worth
 from iotplan.runtime.core.result import Result
 from iotplan.runtime.output.verdict import objective_name
@@ -18,7 +19,7 @@ from iotplan.runtime.output.what_if import (
 from iotplan.runtime.report.advice import conflict_html
 from iotplan.runtime.report.chart_data import Axis, Curve, Plot
 from iotplan.runtime.report.columns import plain_page_table
-from iotplan.runtime.report.markup import Section, paragraph, with_unit
+from iotplan.runtime.report.markup import Section, paragraph
 from iotplan.runtime.report.payload import Payload
 from iotplan.runtime.report.tables import MOST_ROWS
 
@@ -81,6 +82,6 @@ def _worth_chart(result: Result, worth: Worth) -> Plot | None:
     )
     objective = result.objectives[0]
     name = objective_name(objective, 0)
-    across, up = Axis(with_unit(worth.name, worth.unit)), Axis(with_unit(name, objective.unit))
+    across, up = Axis(heading_for(worth.name, worth.unit)), Axis(heading_for(name, objective.unit))
     up.whole = isinstance(now, int)
     return Plot(f"{name} against {worth.name}", across, up, curves)

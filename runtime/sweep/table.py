@@ -13,6 +13,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from iotplan.dsl.model import INT, REAL, TEXT, Deployment, Type
+from iotplan.dsl.units import heading_for
 from iotplan.runtime.core.listing import is_shown
 from iotplan.runtime.data.values.columns import GUARDED
 from iotplan.runtime.sweep.axes import Axis
@@ -37,7 +38,7 @@ class Column:
 
     @property
     def heading(self) -> str:
-        return f"{self.name} [{self.unit}]" if self.unit else self.name
+        return heading_for(self.name, self.unit)
 
     def guard(self, cell: str) -> str:
         """As it is written: a text that a spreadsheet would run gets an apostrophe first."""

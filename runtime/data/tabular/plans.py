@@ -12,6 +12,7 @@ from typing import Any
 
 from iotplan.compiler.ir.naming import spelt
 from iotplan.dsl.errors import Error, Place, did_you_mean
+from iotplan.dsl.units import heading_for
 from iotplan.runtime.data.files.data_file import DataFile
 from iotplan.runtime.data.grids.grid import Grid
 from iotplan.runtime.data.grids.records import grid_of_records
@@ -122,7 +123,7 @@ def read_plan_table(file: DataFile) -> Grid:
 
     def heading(column: str) -> str:
         unit = units.get(table.path_of(column)) if isinstance(units, dict) else None
-        return f"{column} [{unit}]" if unit else column
+        return heading_for(column, unit)
 
     owners = [path.rpartition(".")[2] for path in table.around]
     records = [

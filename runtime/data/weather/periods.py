@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from iotplan.dsl.errors import Error, Notice, Place
 from iotplan.dsl.model import INT, TEXT, TIME, Type
 from iotplan.dsl.moments import on_own_clock
-from iotplan.dsl.units import parse_unit
+from iotplan.dsl.units import heading_for, parse_unit
 from iotplan.runtime.data.grids.grid import Grid
 from iotplan.runtime.data.grids.headings import key
 from iotplan.runtime.data.grids.records import with_columns
@@ -115,7 +115,9 @@ def with_measures(weather: Grid, grid: Grid, sun: str, air: str) -> Grid:
         return cells
 
     wanted = (("irradiance", sun, "W/m^2"), ("temperature", air, "degC"))
-    added = {f"{new} [{unit}]": measure(old, unit) for new, old, unit in wanted if grid.has(old)}
+    added = {
+        heading_for(new, unit): measure(old, unit) for new, old, unit in wanted if grid.has(old)
+    }
     return with_columns(weather, added)
 
 

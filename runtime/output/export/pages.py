@@ -14,7 +14,7 @@ from iotplan.compiler.evaluate.evaluator import evaluate
 from iotplan.compiler.ir.nodes import Ints, Mask
 from iotplan.dsl.errors import Error
 from iotplan.dsl.model import BOOL, REAL, Table, Type
-from iotplan.dsl.units import parse_unit
+from iotplan.dsl.units import heading_for, parse_unit
 from iotplan.runtime.core.listing import Listing, Series
 from iotplan.runtime.core.result import Result
 from iotplan.runtime.data.values.columns import kept_as_text
@@ -211,7 +211,7 @@ def _headed(columns: dict[str, Series]) -> dict[str, Series]:
 
     def heading(name: str, series: Series) -> str:
         bare = name in ("lat", "lon") and series.type.unit.is_degrees
-        return name if bare or not series.unit else f"{name} [{series.unit}]"
+        return name if bare else heading_for(name, series.unit)
 
     return {heading(name, series): series for name, series in columns.items()}
 

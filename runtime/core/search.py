@@ -45,6 +45,7 @@ class Settings:
     gap: float = 1e-6
     threads: int = field(default_factory=available_cores)
     seed: int = 0
+    """From 0 to 2^31 - 1, which every solver takes as it is."""
     options: Mapping[str, Any] = field(default_factory=dict)
     """The knobs of a heuristic, as text or as Python values."""
     scheduler: str | None = None
@@ -161,6 +162,10 @@ class Search:
         """Plans exist, and the objective has no limit."""
         self._proof = "unbounded"
         self._changed()
+
+    def random(self, stream: int = 0) -> np.random.Generator:
+        """Random numbers that follow from the seed. Each stream has numbers of its own."""
+        return np.random.default_rng([self.settings.seed, stream])
 
     def note(self, text: str) -> None:
         """Tell the user something, in the result."""

@@ -122,7 +122,7 @@ def _parameters(parameters: Any, whole: Integral, search: Search) -> Any:
     settings = search.settings
     parameters.max_time_in_seconds = search.remaining
     parameters.num_workers = settings.threads
-    parameters.random_seed = settings.seed % 2**31
+    parameters.random_seed = settings.seed
     parameters.catch_sigint_signal = False
     # The search stops the solver once the gap is met, on the model's own objective.
     parameters.absolute_gap_limit = 0.0

@@ -28,7 +28,7 @@ def search_schedules(
     dispatcher, objectives = _Dispatcher(schedule), way.problem.objectives
     if (priorities := dispatcher.latest_starts()) is None:
         return
-    rng = np.random.default_rng([search.settings.seed % 2**64, patience > 1])
+    rng = search.random(patience > 1)
     evaluator, record, trial = Evaluator(o.node for o in objectives), (np.inf, np.inf), priorities
     ends = np.cumsum([decision.size for decision in schedule.decisions])
 

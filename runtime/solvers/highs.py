@@ -202,7 +202,7 @@ def _solve(task: Task) -> Outcome:
 def _configure(scaled: Scaled, task: Task, discrete: bool) -> None:
     highs, search = scaled.highs, task.search
     options: dict[str, float] = {
-        "random_seed": search.settings.seed % 2**31,
+        "random_seed": search.settings.seed,
         "mip_rel_gap": task.gap,
         "mip_abs_gap": _RESOLUTION / 2,
         "threads": search.settings.threads,

@@ -234,7 +234,7 @@ def _configure(scip: Any, task: Task) -> None:
         scip.setParam("propagating/probing/maxprerounds", 0)
     scip.setParam("limits/gap", task.gap)
     scip.setParam("limits/absgap", _RESOLUTION / 4)
-    scip.setParam("randomization/randomseedshift", task.search.settings.seed % 2**31)
+    scip.setParam("randomization/randomseedshift", task.search.settings.seed)
 
 
 def _suggest(scip: Any, variables: dict[int, Any], form: Scaled, task: Task) -> None:

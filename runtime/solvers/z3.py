@@ -141,7 +141,7 @@ class _Session:
         )
         bounded = bounded and np.isfinite(columns.reach).all()
         solver = (z3.SimpleSolver if bounded else z3.Optimize)(ctx=self._context)
-        solver.set(random_seed=search.settings.seed % 2**31, ctrl_c=False)
+        solver.set(random_seed=search.settings.seed, ctrl_c=False)
         goal = z3.Real("goal", self._context)
         with search.interrupting(self._context.interrupt):
             try:

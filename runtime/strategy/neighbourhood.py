@@ -56,7 +56,7 @@ class _Improvement:
         self._program = self._problem.derive(linearize)
         self._regions = Regions(self._program)
         self._rest = self._regions.values(search.problem.origin())
-        self._random = np.random.default_rng(search.settings.seed)
+        self._random = search.random()
         self._guide: Floats | None = None
         self._seconds = _STEP_SECONDS
 

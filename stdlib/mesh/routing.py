@@ -47,7 +47,7 @@ def balance(context: Context) -> None:
         met = annealer.drain <= bound.proven * (1 + 1e-6)
         return met or context.done or context.remaining < kept_back
 
-    annealer = Annealer(traffic, tree, np.random.default_rng(context.seed % 2**64))
+    annealer = Annealer(traffic, tree, np.random.default_rng(context.seed))
     context.propose(first)
     moves, idle = _FIRST_MOVES_FOR_A_NODE * len(tree), 0
     while idle < _IDLE_ROUNDS + 3 * large:

@@ -27,7 +27,7 @@ def pack(context: Context) -> None:
     if shortest and context.relies_on(*_RULES):
         context.prove_bound(frame.radio_bound())
     random, kept_back = (
-        np.random.default_rng(context.seed % 2**64),
+        np.random.default_rng(context.seed),
         context.remaining * (1 - _SHARE),
     )
     weights = trial = np.ones(len(frame.parents))

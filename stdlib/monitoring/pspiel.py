@@ -37,7 +37,7 @@ class _Network:
 
 def run(context: Context) -> None:
     region = Region(context)
-    rng = np.random.default_rng(context.seed % 2**64)
+    rng = np.random.default_rng(context.seed)
     network = _network(region)
     trials: list[tuple[float, Floats]] = []
     for _ in range(context.option("trials", _TRIALS)):

@@ -34,7 +34,7 @@ def search_assignment(
     """From the best plan, if there is one. `patience` scales how long it goes on without gain."""
     count = assignment.items.count
     effort = Effort(search, patience * min(count**3 / 2, 500 + 10 * count, _MOST_IDLE_STEPS))
-    rng = np.random.default_rng([search.settings.seed % 2**64, patience > 1])
+    rng = search.random(patience > 1)
     origin, best = search.problem.origin(), search.best
     start = assignment.items.slots(best[assignment.items.decision.name]) if best else None
 

@@ -234,7 +234,7 @@ def one_blas_thread() -> Iterator[None]:
 
 def explore(search: Search, method: Callable[[Landscape], None], stream: int = 0) -> None:
     """Start a method again and again until the search is over. Each stream has its own numbers."""
-    rng = np.random.default_rng([search.settings.seed % 2**64, stream])
+    rng = search.random(stream)
     landscape = None
     with suppress(Finished), one_blas_thread(), np.errstate(all="ignore"):
         landscape = Landscape(search, rng)

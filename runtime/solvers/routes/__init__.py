@@ -49,7 +49,7 @@ def search_routes(
 def search_successors(
     successors: Successors, search: Search, patience: float, complete: Callable[[Point], object]
 ) -> None:
-    rng = np.random.default_rng([search.settings.seed % 2**64, patience > 1])
+    rng = search.random(patience > 1)
     with Effort(search, patience * _IDLE_KICKS * len(successors.slots)) as effort:
         for tour in improved_tours(successors.distances, None, effort, rng):
             if point := successors.point(tour):

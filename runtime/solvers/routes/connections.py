@@ -32,7 +32,7 @@ _SHARE_AT_ONCE = 0.1
 def search_connections(
     connections: Connections, search: Search, patience: float, complete: Callable[[Point], object]
 ) -> None:
-    rng = np.random.default_rng([search.settings.seed % 2**64, patience > 1])
+    rng = search.random(patience > 1)
     prices = connections.prices
     graphs = [_Graph(demands) for demands in connections.demands]
     current: Needs = {}

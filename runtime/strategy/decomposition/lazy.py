@@ -67,7 +67,7 @@ def add_blocks(blocks: Blocks, search: Search, workers: Workers, solve: Solve) -
     structure = blocks.structure
     labels = [structure.partition.labels(rule.node) for rule in structure.rules]
     included = np.zeros(blocks.count, np.bool_)
-    order = np.random.default_rng(search.settings.seed).permutation(blocks.count)
+    order = search.random().permutation(blocks.count)
 
     def separate(point: Point) -> list[Ints]:
         nonlocal order

@@ -20,7 +20,6 @@ from iotplan.runtime.core.input_files import InputFiles
 from iotplan.runtime.core.result import Result
 from iotplan.runtime.jobs import formats
 from iotplan.runtime.jobs.job import DEFAULT_GAP, DEFAULT_SECONDS, Job, make_settings
-from iotplan.runtime.jobs.typesetting import typeset
 from iotplan.runtime.output.plan_json import differences_json
 from iotplan.runtime.output.stored import StoredPlan, read_plan
 from iotplan.runtime.solvers import SOLVERS
@@ -257,9 +256,7 @@ class Problem:
     def export(self, format: str, *, ram: int | None = None, arguments: Sequence[str] = ()) -> str:
         """The text of `iotplan compile --to FORMAT`. `ram` (bytes) and `arguments` are for `c`."""
         options = formats.options_for(format, ram, arguments, report=lambda _: None)
-        if format == "latex":
-            return typeset(self._job)
-        return b"".join(formats.export(self._problem, format, **options)).decode()
+        return b"".join(formats.export(self._job, format, self._problem, **options)).decode()
 
     def __str__(self) -> str:
         return format_problem(self._problem)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import argparse
 import sys
-from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
 
@@ -13,13 +12,12 @@ from iotplan.dsl.model import Type
 from iotplan.dsl.units import parse_unit
 from iotplan.runtime.data import read_setting
 from iotplan.runtime.jobs import formats
-from iotplan.runtime.jobs.typesetting import typeset
 from iotplan.runtime.output.files import write_atomically
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     common.add_model_arguments(parser)
-    add, names = parser.add_argument, formats.NAMES
+    add, names = parser.add_argument, formats.FORMATS
     add("--to", required=True, choices=names, metavar="FORMAT", help=", ".join(names))
     add("-o", "--output", type=Path, metavar="FILE", help="default: standard output")
     add("--ram", metavar="SIZE", help="for c: the most RAM to use, such as 2kB or 1500")
@@ -29,11 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     report = partial(print, file=sys.stderr)
     options = formats.options_for(args.to, _bytes(args.ram), args.argument, report)
-    job = common.model_job(args)
-    if args.to == "latex":
-        chunks: Iterable[bytes] = [typeset(job).encode()]
-    else:
-        chunks = formats.export(job.ground(), args.to, **options)
+    chunks = formats.export(common.model_job(args), args.to, **options)
     if args.output:
         write_atomically(args.output, chunks)
     else:

@@ -11,6 +11,8 @@ from typing import Any
 from iotplan.compiler.ir.problem import Problem
 from iotplan.compiler.reformulate.chain import AFTER_A_REFUSAL, first_taken
 from iotplan.dsl.errors import Error, Refusal, did_you_mean
+from iotplan.runtime.jobs.inputs import Given
+from iotplan.runtime.jobs.job import Job
 
 
 @dataclass(frozen=True)
@@ -19,6 +21,8 @@ class Format:
     finite: bool = True
     """Whether it takes more models once their continuous decisions are removed."""
     arguments: Mapping[str, str] = field(default_factory=dict)
+    from_source: bool = False
+    """If so, its `export` takes the checked model and its params, and no data is read."""
 
 
 FORMATS = {
@@ -32,16 +36,20 @@ FORMATS = {
     "nl": Format("targets.nl", finite=False),
     "python": Format("targets.python"),
     "c": Format("targets.c"),
+    "latex": Format("targets.latex", from_source=True),
 }
-NAMES = (*FORMATS, "latex")
-"""`latex` is written from a model's text and not from its IR, by `typesetting`."""
 
 
-def export(problem: Problem, name: str, **options: Any) -> Iterable[bytes]:
+def export(job: Job, name: str, problem: Problem | None = None, **options: Any) -> Iterable[bytes]:
+    """The job's model in this format. `problem` saves grounding it again."""
     if name not in FORMATS:
-        raise Error(f"there is no format `{name}`", hint=did_you_mean(name, NAMES, "formats"))
+        raise Error(f"there is no format `{name}`", hint=did_you_mean(name, FORMATS, "formats"))
     chosen = FORMATS[name]
     write = import_module(f"iotplan.compiler.{chosen.module}").export
+    if chosen.from_source:
+        Given(job.deployment, job.params, job.data)  # It checks the params.
+        return [write(job.deployment, job.params).encode()]
+    problem = problem or job.ground()
 
     def started(source: Problem) -> Iterable[bytes]:
         """A writer may be lazy, and refuse only when asked for its first bytes."""

@@ -4,6 +4,6 @@ It is typeset from what the user wrote, and not from the IR, so it keeps its nam
 functions, and needs no data. SymPy gives the notation of functions, fractions and relations.
 """
 
-from iotplan.compiler.targets.latex.document import typeset
+from iotplan.compiler.targets.latex.document import typeset as export
 
-__all__ = ["typeset"]
+__all__ = ["export"]

@@ -8,7 +8,7 @@ import pytest
 
 import iotplan
 from iotplan.cli import run
-from iotplan.compiler.targets.latex import typeset
+from iotplan.compiler.targets.latex.document import typeset
 from iotplan.dsl.load import load_file, load_text
 
 ROOT = Path(__file__).resolve().parents[3]

@@ -21,7 +21,7 @@ from iotplan.compiler.reformulate.comparisons import data
 
 
 def by_links(problem: Problem) -> Reformulation | None:
-    assignment = read_assignment(problem) if problem.objectives else None
+    assignment = problem.derive(read_assignment) if problem.objectives else None
     if not assignment or not assignment.complete or not (sequence := as_sequence(assignment)):
         return None
     free = assignment.rules.allowed[[0, -1]]

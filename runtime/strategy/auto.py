@@ -92,15 +92,18 @@ def choices(problem: Problem) -> Iterator[Choice]:
     yield from _general_choices(problem)
 
 
+def _specialists(problem: Problem) -> list[tuple[Prepared, str | None]]:
+    """Those that can take the problem, and why each suits it, if it does. That may take a trial."""
+    able = _able(in_role("specialist"), problem)
+    return [(each, each.solver.engine.suits(each.program)) for each in able]
+
+
 def _suited_specialists(problem: Problem) -> Iterator[Choice]:
-    for prepared in _able(in_role("specialist"), problem):
-        if why := prepared.solver.engine.suits(prepared.program):
-            yield Choice(prepared, why)
+    return (Choice(prepared, why) for prepared, why in problem.derive(_specialists) if why)
 
 
 def _general_choices(problem: Problem) -> Iterator[Choice]:
-    specialists = _able(in_role("specialist"), problem)
-    in_doubt = [each for each in specialists if not each.solver.engine.suits(each.program)]
+    in_doubt = [prepared for prepared, why in problem.derive(_specialists) if not why]
     linear = False
     for prepared, why in _linear_choices(problem):
         yield Choice(prepared, why, in_doubt[0].solver if in_doubt else None)

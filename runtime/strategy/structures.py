@@ -49,7 +49,7 @@ def _assignment(problem: Problem) -> Structure | None:
     from iotplan.compiler.assignment.reader import read_assignment
     from iotplan.compiler.assignment.symmetry import Symmetry
 
-    if (assignment := read_assignment(problem)) is None:
+    if (assignment := problem.derive(read_assignment)) is None:
         return None
     if not assignment.complete and assignment.has_costs:
         return None

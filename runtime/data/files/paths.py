@@ -16,6 +16,9 @@ SIDE_FILES = (".shx", ".dbf", ".prj", ".cpg")
 _NO_DATA = re.compile(
     r"(?i)(^|/)(~\$|\.~lock)[^/]*$|\.(qix|sb[nx]|qmd|qml|shp\.xml|iot)$|-(wal|shm)$"
 )
+_NAMES_A_FILE = re.compile(
+    r"(?i)(?:grids|init|file|model)\s*=\s*(?!@null(?![\w,./\\]))|PARAMETERFILE|PROJ4_GRIDS"
+)
 
 
 def is_pattern(path: Path) -> bool:
@@ -61,6 +64,11 @@ def confine(path: Path, place: Place | None, root: Path | None) -> None:
     """Raise if a path, with its links followed, leaves the root."""
     if root and not Path(os.path.realpath(path)).is_relative_to(os.path.realpath(root)):
         raise _outside(place)
+
+
+def names_a_file(system: str) -> bool:
+    """Whether PROJ would open a file for this coordinate system. The grid `@null` is no file."""
+    return bool(_NAMES_A_FILE.search(system))
 
 
 def _outside(place: Place | None) -> Error:

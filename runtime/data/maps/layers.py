@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache
@@ -15,16 +14,13 @@ from iotplan.dsl import limits
 from iotplan.dsl.errors import Error, Place, did_you_mean
 from iotplan.runtime.data.files.content import shown
 from iotplan.runtime.data.files.data_file import DataFile
+from iotplan.runtime.data.files.paths import names_a_file
 from iotplan.runtime.data.grids.grid import Grid
 from iotplan.runtime.data.grids.records import with_columns
 from iotplan.runtime.data.maps import geometry
 from iotplan.runtime.data.values.cells import ArrayCells, Floats
 
 WGS84 = "EPSG:4326"
-
-_NAMES_A_FILE = re.compile(
-    r"(?i)(?:grids|init|file|model)\s*=\s*(?!@null(?![\w,./\\]))|PARAMETERFILE|PROJ4_GRIDS"
-)
 
 
 def as_map(grid: Grid, geometries: Callable[[], Any], system: object) -> Grid:
@@ -111,14 +107,14 @@ def system_of(definition: str, name: str) -> object:
     import pyproj
 
     cure = "export the layer in WGS84 (EPSG:4326), or in another system with an EPSG code"
-    names_a_file = Error(
+    refused = Error(
         "this coordinate system names another file, which is never opened", Place(name), cure
     )
-    if _NAMES_A_FILE.search(definition):
-        return names_a_file
+    if names_a_file(definition):
+        return refused
     try:
         system = pyproj.CRS.from_user_input(definition.strip("\ufeff\0 \r\n"))
-        return names_a_file if _NAMES_A_FILE.search(system.to_wkt()) else system
+        return refused if names_a_file(system.to_wkt()) else system
     except (pyproj.exceptions.ProjError, ValueError, RecursionError):
         return Error(f"the coordinate system `{shown(definition)}` is not known", Place(name), cure)
 

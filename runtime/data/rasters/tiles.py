@@ -25,6 +25,7 @@ from iotplan.compiler.ir.rasters import Cells, Window
 from iotplan.dsl import limits
 from iotplan.dsl.errors import Error, Place
 from iotplan.runtime.data.files.content import damaged, is_packed, read_bytes, short_name, too_large
+from iotplan.runtime.data.files.paths import names_a_file
 from iotplan.runtime.data.rasters import ascii_grid
 
 Reader = Callable[[Window], Cells]
@@ -33,7 +34,6 @@ SideFile = Callable[[str], str | None]
 
 _TIFF = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 _CORNER = re.compile(r"([NS])(\d\d)([EW])(\d\d\d)", re.IGNORECASE)
-_NAMES_FILES = re.compile(r"PARAMETERFILE|PROJ4_GRIDS|(?:grids|init|file|model)\s*=", re.IGNORECASE)
 _SRTM_VOID = -32768
 _SRTM_SIDES = (1201, 3601)
 _SERVED = "raster"
@@ -223,7 +223,7 @@ def _checked(wkt: str | None, place: Place) -> str | None:
     import pyproj
 
     hint = "assign it a system by its EPSG code, as `gdal_translate -a_srs` does"
-    if _NAMES_FILES.search(wkt):
+    if names_a_file(wkt):
         raise Error("the coordinate system of this raster names another file", place, hint)
     try:
         return str(pyproj.CRS.from_wkt(wkt.strip()).to_wkt())

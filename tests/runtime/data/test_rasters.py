@@ -189,6 +189,10 @@ def test_a_raster_in_web_mercator(tmp_path):
     east, north = pyproj.Transformer.from_crs(4326, 3857, always_xy=True).transform(LON, LAT)
     write_tiff(tmp_path / "web.tif", CELLS, east - 9, north + 7.5, crs="EPSG:3857")
     assert read("web.tif") == pytest.approx((BETWEEN, 1))
+    corner = f"xllcorner {east - 9}\nyllcorner {north - 12.5}"
+    (tmp_path / "web.asc").write_text(f"ncols 3\nnrows 2\n{corner}\ncellsize 10\n1 2 3\n4 5 6\n")
+    (tmp_path / "web.prj").write_text(pyproj.CRS(3857).to_wkt("WKT1_GDAL"))
+    assert read("web.asc") == pytest.approx((BETWEEN, 1))
 
 
 def test_side_files_cannot_redirect_a_raster(tmp_path):

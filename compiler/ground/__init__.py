@@ -21,6 +21,7 @@ from iotplan.compiler.ir.naming import Index
 from iotplan.compiler.ir.nodes import Const
 from iotplan.compiler.ir.problem import Constraint, Field, Objective, Problem
 from iotplan.dsl import model
+from iotplan.dsl.activity import doing
 from iotplan.dsl.check.blame import blamed
 from iotplan.dsl.errors import Error, Notice, raise_all
 
@@ -30,6 +31,7 @@ _MOST_ERRORS = 20
 _ROWS_NAMED = 10
 
 
+@doing("the model was being grounded")
 def ground(deployment: model.Deployment, inputs: Inputs, adjust: Adjust | None = None) -> Problem:
     grounder = Grounder(inputs, adjust or (lambda _, value: value))
     scopes: list[model.Deployment | model.Table] = [deployment, *deployment.tables.values()]
@@ -42,7 +44,8 @@ def ground(deployment: model.Deployment, inputs: Inputs, adjust: Adjust | None =
     for stage in (checks, [*deployment.order, *deployment.tables.values(), *members, *rules]):
         for thing in dict.fromkeys(stage):
             try:
-                notices += _make(grounder, thing)
+                with doing(f"the model was being grounded, at `{thing.name}`"):
+                    notices += _make(grounder, thing)
             except Error as error:
                 errors.setdefault(error, grounder.source_of(error) or thing)
             if len(errors) == _MOST_ERRORS:

@@ -15,6 +15,7 @@ from typing import NoReturn
 
 from iotplan import __version__
 from iotplan.cli.signals import Termination
+from iotplan.cli.watchdog import Watchdog
 from iotplan.dsl.errors import Error, did_you_mean
 from iotplan.runtime.core.input_files import InputFiles
 
@@ -68,19 +69,20 @@ def build_parser(commands: Sequence[str]) -> argparse.ArgumentParser:
     return parser
 
 
-def run(argv: Sequence[str]) -> int:
-    began = time.monotonic()
+def run(argv: Sequence[str], may_exit: bool = False) -> int:
+    """With `may_exit`, the process is ended if nothing else can keep the time limit."""
+    began, watchdog = time.monotonic(), Watchdog(may_exit)
     try:
         if argv and not argv[0].startswith("-") and argv[0] not in COMMANDS:
             hint = did_you_mean(argv[0], COMMANDS, "commands")
             hint = f"run `iotplan solve {argv[0]}`" if argv[0].endswith(".iot") else hint
             raise Error(f"there is no command `{argv[0]}`", hint=hint)
         parser = build_parser(argv[:1])
-        args = parser.parse_args(argv, argparse.Namespace(began=began))
+        args = parser.parse_args(argv, argparse.Namespace(began=began, watchdog=watchdog))
         if args.command is None:
             parser.print_help()
             return 0
-        with nullcontext() if args.command in _EDITORS else InputFiles().guarding():
+        with nullcontext() if args.command in _EDITORS else InputFiles().guarding(), watchdog:
             code: int = import_module(f"{__name__}.{args.command}").run(args)
         sys.stdout.flush()
     except Error as error:
@@ -114,7 +116,7 @@ def main() -> NoReturn:
             stream.reconfigure(encoding=encoding, errors="backslashreplace")
     argv = sys.argv[1:]
     termination = None if argv and argv[0] in _EDITORS else Termination()
-    code = run(argv)
+    code = run(argv, may_exit=True)
     if termination:
         termination.finish()
         code = TERMINATED if code == INTERRUPTED and termination.happened else code

@@ -45,6 +45,7 @@ def run(args: argparse.Namespace) -> int:
         asked = request(job.deployment, args.analysis, job.settings.options, args.seed)
         job = replace(job, settings=replace(job.settings, options={}))
         if args.plan:
+            args.watchdog.dismiss()  # The time limit is for finding a plan.
             problem, point = _stored(job, args.plan)
         else:
             result = job.solve()

@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import os
 import sys
+import time
 from dataclasses import replace
 from pathlib import Path
 
@@ -13,11 +14,21 @@ from iotplan.dsl.errors import Error
 from iotplan.dsl.load import draft_of_file
 from iotplan.runtime.core.input_files import refuse_if_input
 from iotplan.runtime.core.result import Result
-from iotplan.runtime.jobs.job import DEFAULT_GAP, DEFAULT_SECONDS, Job, make_settings
+from iotplan.runtime.jobs.job import (
+    DEFAULT_GAP,
+    DEFAULT_SECONDS,
+    SECONDS_TO_SHOW_A_VALUE,
+    Job,
+    make_settings,
+    seconds_of,
+)
 from iotplan.runtime.output.plan_json import json_chunks
 from iotplan.runtime.output.terminal import format_result
 
 EXIT_CODES = {"optimal": 0, "feasible": 0, "infeasible": 1, "unbounded": 1, "unknown": 3}
+
+_SECONDS_TO_WRITE_A_VALUE = {".xlsx": 2e-5, ".gpkg": 5e-6, ".kml": 5e-6, ".kmz": 5e-6}
+_NOTABLY_LATE_SECONDS = 2.0
 
 
 def add_model_arguments(parser: argparse.ArgumentParser) -> None:
@@ -101,13 +112,26 @@ def solving_job(args: argparse.Namespace, progress: Progress) -> Job:
     settings = make_settings(
         args.time_limit, args.gap, args.threads, args.seed, options, args.began
     )
-    return replace(
+    args.watchdog.start(settings.deadline)
+    job = replace(
         model_job(args),
         solver=args.solver,
         settings=settings,
         on_tick=progress,
         survive_interrupt=True,
+        on_grounded=args.watchdog.dismiss,
+        seconds_to_show=_seconds_to_show(args),
     )
+    args.watchdog.answer = lambda note: deliver(job.unanswered(note, args.began), args)
+    return job
+
+
+def _seconds_to_show(args: argparse.Namespace) -> float:
+    """Roughly, for each value of a plan, in all the forms that were asked for."""
+    seconds = SECONDS_TO_SHOW_A_VALUE
+    if args.out:
+        seconds += _SECONDS_TO_WRITE_A_VALUE.get(args.out.suffix.lower(), SECONDS_TO_SHOW_A_VALUE)
+    return seconds + (SECONDS_TO_SHOW_A_VALUE if getattr(args, "report", None) else 0.0)
 
 
 def tell(note: str) -> None:
@@ -126,15 +150,20 @@ def show(result: Result, as_json: bool, with_values: bool = True) -> int:
 
 def deliver(result: Result, args: argparse.Namespace, with_values: bool = True) -> int:
     """The result is printed first, so that a file that cannot be written does not lose it."""
+    args.watchdog.dismiss()
+    began = time.monotonic()
     code, said = show(result, args.json, with_values), len(result.notes)
     if args.out and result.point is not None:
         from iotplan.runtime.output.export import write_tables
 
         write_tables(args.out, result, args.chosen)
-    if args.report:
+    if getattr(args, "report", None):
         from iotplan.runtime.report import write_report
 
         write_report(args.report, result)
     for note in result.notes[said:]:
         tell(note)
+    late = time.monotonic() - max(began, args.began + seconds_of(args.time_limit))
+    if late > _NOTABLY_LATE_SECONDS:
+        tell(f"the result was written whole, which took {late:.0f} s more than the time limit left")
     return code

@@ -22,6 +22,7 @@ from iotplan.compiler.ir.arithmetic import CONTINUOUS_TOLERANCE, FAR, ROUNDING
 from iotplan.compiler.ir.nodes import Apply, Point
 from iotplan.compiler.ir.problem import Problem, Reformulation
 from iotplan.compiler.linear.narrow import simple_bound
+from iotplan.dsl.activity import doing
 from iotplan.runtime.core.check import contradictions
 from iotplan.runtime.core.mend import checked
 
@@ -136,6 +137,7 @@ class Search:
         """How far from a bound a plan of this value may be, and still be optimal."""
         return self.settings.gap * self.size(value)
 
+    @doing("a plan was being checked")
     def offer(self, point: Point) -> bool:
         """Check a plan, mended if it is a hair off, and keep the best. Says whether it passed."""
         point = {d.name: np.array(point[d.name], dtype=np.float64) for d in self.problem.decisions}

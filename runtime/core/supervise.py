@@ -5,6 +5,7 @@ from __future__ import annotations
 import threading
 from collections.abc import Callable
 
+from iotplan.dsl.activity import out_of_time_in
 from iotplan.runtime.core.search import Search
 
 _TICK_SECONDS = 0.1
@@ -27,14 +28,18 @@ def supervise(
         finally:
             finished.set()
 
+    # No daemon: a solver that is cut off as Python shuts down would abort the process.
+    worker = threading.Thread(target=guarded, name="iotplan solver")
     try:
-        # No daemon: a solver that is cut off as Python shuts down would abort the process.
-        threading.Thread(target=guarded, name="iotplan solver").start()
+        worker.start()
         while not finished.wait(min(_TICK_SECONDS, search.remaining)) and not search.done:
             if on_tick:
                 on_tick(search)
+        late = None if search.remaining else out_of_time_in(worker)
     finally:
         search.stop()
         finished.wait(_GRACE_SECONDS)
+    if late and search.status == "unknown":
+        search.note(late)
     if failures:
         raise failures.pop()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import threading
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -12,6 +13,7 @@ from typing import Any
 from iotplan.compiler.evaluate.caller import Stop
 from iotplan.compiler.ground.inputs import Setting, Sheet
 from iotplan.compiler.ir.rasters import Raster
+from iotplan.dsl.activity import out_of_time_in
 from iotplan.dsl.errors import Error, did_you_mean, raise_all
 from iotplan.dsl.model import RASTER, Deployment, Extern, FileSource, Member, PipeSource, Table
 from iotplan.runtime.data import from_pipe, from_python, open_files, read_setting
@@ -19,7 +21,10 @@ from iotplan.runtime.plugins import library
 
 
 class OutOfTime(Stop):
-    """The time limit passed during grounding. No `Error`, for nothing is at fault."""
+    """The time limit passed during grounding. No `Error`, for nothing is at fault.
+
+    Its text, if it has one, says what was being done.
+    """
 
 
 @dataclass
@@ -87,7 +92,7 @@ class Given:
 
     def check_time(self) -> None:
         if time.monotonic() > self.deadline:
-            raise OutOfTime
+            raise OutOfTime(out_of_time_in(threading.current_thread()) or "")
 
 
 def members_by_path(deployment: Deployment) -> dict[str, Member]:

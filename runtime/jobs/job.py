@@ -32,7 +32,7 @@ from iotplan.runtime.strategy.solve import solve, strategy
 DEFAULT_SECONDS = 60.0
 DEFAULT_GAP = 1e-6
 
-_SECONDS_TO_SHOW_A_VALUE = 1.5e-6
+SECONDS_TO_SHOW_A_VALUE = 1.5e-6
 
 
 @dataclass(frozen=True)
@@ -47,6 +47,9 @@ class Job:
     survive_interrupt: bool = False
     on_progress: Watcher | None = None
     """Is told how a slow function is getting on, while the model is grounded."""
+    on_grounded: Callable[[], None] | None = None
+    seconds_to_show: float = SECONDS_TO_SHOW_A_VALUE
+    """For each value of the plan. The search ends early enough to leave that time."""
 
     @property
     def remaining(self) -> float:
@@ -85,6 +88,8 @@ class Job:
 
         with calling(Caller(self.settings.threads, watch)) as run:
             problem = ground(self.deployment, given, adjust)
+        if self.on_grounded:
+            self.on_grounded()
         problem.notices += map(Notice, run.notes())
         given.job = self
         # Reports and messages ask the data for more, after the clock has run out.
@@ -100,12 +105,13 @@ class Job:
         began = time.monotonic()
         try:
             problem = problem or self.ground()
-        except OutOfTime:
-            return self._unanswered("the time ran out while the model was being grounded", began)
+        except OutOfTime as late:
+            why = str(late) or "the time ran out while the model was being grounded"
+            return self.unanswered(why, began)
         except KeyboardInterrupt:
             if not self.survive_interrupt:
                 raise
-            return self._unanswered("it was interrupted while the model was being grounded", began)
+            return self.unanswered("it was interrupted while the model was being grounded", began)
         grounding = time.monotonic() - began
         result = work(problem)
         result.notes += [] if result.point is None else warnings_on(problem, result.point)
@@ -129,10 +135,11 @@ class Job:
     def _leaving_time_to_show(self, problem: Problem) -> Settings:
         values = sum(field.index.size for field in problem.fields.values())
         left = self.remaining
-        needed = min(values * _SECONDS_TO_SHOW_A_VALUE + min(0.02 * left, 0.3), left / 3)
+        needed = min(values * self.seconds_to_show + min(0.02 * left, 0.3), left / 3)
         return replace(self.settings, deadline=self.settings.deadline - needed)
 
-    def _unanswered(self, why: str, began: float) -> Result:
+    def unanswered(self, why: str, began: float) -> Result:
+        """The result of a request that never got as far as a search."""
         nothing = Problem(self.deployment, Naming(), [], [], [], {}, {}, [], lambda *_: [])
         seconds = {"compile": time.monotonic() - began, "solve": 0.0}
         late = not self.remaining

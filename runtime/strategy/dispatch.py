@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -19,6 +20,7 @@ from iotplan.compiler.reformulate.chain import (
     reformulated,
 )
 from iotplan.compiler.reformulate.reciprocal import Reciprocal, reciprocal
+from iotplan.dsl.activity import doing
 from iotplan.dsl.errors import Refusal
 from iotplan.runtime.core.search import Search, settle_without_solver
 from iotplan.runtime.solvers import SOLVERS, Solver
@@ -36,6 +38,7 @@ class Prepared:
     """If the program's objective is the reciprocal of the one that was asked about."""
 
 
+@doing("the model was being lowered for a solver")
 def prepare(solver: Solver, problem: Problem) -> Prepared:
     if not solver.lowers:
         return Prepared(solver, problem, Reformulation.identity(problem))
@@ -145,8 +148,14 @@ def refusal(solver: Solver, problem: Problem) -> Refusal | None:
     return None
 
 
-def with_alternatives(name: str, reason: Refusal, problem: Problem) -> Refusal:
-    able = [s.name for s in SOLVERS.values() if s.name != name and not refusal(s, problem)]
+def able_solvers(problem: Problem, but: str) -> Iterator[str]:
+    return (s.name for s in SOLVERS.values() if s.name != but and not refusal(s, problem))
+
+
+def with_alternatives(
+    name: str, reason: Refusal, problem: Problem, able: Iterable[str] | None = None
+) -> Refusal:
+    able = able_solvers(problem, name) if able is None else able
     hints = [reason.hint, f"the solvers that can: {', '.join(['auto', *able])}"]
     place = reason.place or problem.deployment.place
     message = f"`{name}` cannot take this: {reason.message}"

@@ -19,7 +19,7 @@ from iotplan.runtime.core.result import INTERRUPTED, Result
 from iotplan.runtime.core.search import Search, Settings, Solve, settle_without_solver
 from iotplan.runtime.core.supervise import supervise
 from iotplan.runtime.plugins import library
-from iotplan.runtime.solvers import SOLVERS
+from iotplan.runtime.solvers import SOLVERS, Solver
 from iotplan.runtime.strategy import auto, dispatch
 from iotplan.runtime.strategy.heuristics import complete, run_heuristic
 
@@ -77,12 +77,14 @@ def solve(
     if result.conflict:
         result.status = "infeasible"
     else:
+        run = partial(_from_start, run, start)
+        if solver in SOLVERS and len(problem.objectives) > 1:
+            run = partial(_unless_refused, SOLVERS[solver], problem, run)
         try:
-            if solver in SOLVERS and len(problem.objectives) > 1:
-                dispatch.prepare_all(SOLVERS[solver], problem)
-            _in_rank(result, partial(_from_start, run, start), settings, on_tick, bound)
+            _in_rank(result, run, settings, on_tick, bound)
         except Refusal as reason:
-            raise dispatch.with_alternatives(solver, reason, problem) from None
+            able = _able_in_time(problem, solver, settings)
+            raise dispatch.with_alternatives(solver, reason, problem, able) from None
         except KeyboardInterrupt:
             if not survive_interrupt:
                 raise
@@ -156,6 +158,25 @@ def _is_exact(search: Search) -> bool:
     """A bound that only rounding sets apart from the value would read as a gap."""
     gap = abs(search.bound - search.value)
     return search.best is not None and gap <= 1e-11 * search.size(search.value) + search.rounding
+
+
+def _unless_refused(solver: Solver, ranked: Problem, run: Solve, search: Search) -> None:
+    dispatch.prepare_all(solver, ranked)
+    run(search)
+
+
+def _able_in_time(problem: Problem, but: str, settings: Settings) -> list[str]:
+    """The other solvers that can take the problem, as far as the time allows to find out."""
+    able: list[str] = []
+
+    def ask(search: Search) -> None:
+        for name in dispatch.able_solvers(problem, but):
+            able.append(name)
+            if search.done:
+                return
+
+    supervise(ask, Search(dispatch.by_objective(problem)[0], settings))
+    return able.copy()
 
 
 def _from_start(run: Solve, start: Point | None, search: Search) -> None:

@@ -156,7 +156,7 @@ def test_a_program_keeps_its_own_sigterm():
 @posix
 def test_ctrl_c_and_the_time_limit_hold_during_grounding(model):
     done = run("solve", model(SLOW_TO_GROUND), "--time-limit", "0.7s")
-    assert (done.returncode, "being grounded" in done.stderr) == (3, True)
+    assert (done.returncode, "ran out while the model" in done.stderr) == (3, True)
     process = subprocess.Popen([*COMMAND, "solve", model(SLOW_TO_GROUND)], stderr=subprocess.PIPE)
     cpu_seconds_reach(process, 1.5)
     process.send_signal(signal.SIGINT)

@@ -13,6 +13,7 @@ import numpy as np
 
 from iotplan.compiler.ir import segments
 from iotplan.compiler.ir.nodes import Apply, Concat, Const, Gather, Ints, Node, Reduce
+from iotplan.compiler.ir.problem import Problem
 
 
 class Conjunct(NamedTuple):
@@ -42,6 +43,11 @@ def conjuncts(truth: Node) -> Iterator[Conjunct]:
             yield part
         else:
             waiting += parts[::-1]
+
+
+def conditions(problem: Problem) -> Iterator[Conjunct]:
+    """The conjuncts of all of a problem's constraints."""
+    return (part for constraint in problem.constraints for part in conjuncts(constraint.node))
 
 
 def _parts(node: Node, at: Ints, wanted: bool) -> list[Conjunct] | None:

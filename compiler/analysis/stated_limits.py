@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from iotplan.compiler.analysis.conjunctions import conjuncts
+from iotplan.compiler.analysis.conjunctions import conditions
 from iotplan.compiler.evaluate.intervals import Intervals, bounds
 from iotplan.compiler.evaluate.propagate import Channels
 from iotplan.compiler.ir.arithmetic import TOLERANCE
@@ -73,16 +73,15 @@ def _stated_limits(problem: Problem) -> dict[Node, Floats]:
 
 
 def _limits(problem: Problem) -> Iterator[_Limit]:
-    for constraint in problem.constraints:
-        for node, at, wanted in conjuncts(constraint.node):
-            for side in range(2) if wanted and isinstance(node, Apply) and node.op == "le" else ():
-                limit, read = node.operands[side], node.operands[1 - side]
-                total = read.source if isinstance(read, Gather) else read
-                if isinstance(limit, Const) and _is_finite_total(total):
-                    slack = TOLERANCE * np.nan_to_num(bounds(limit).magnitude, posinf=0.0)
-                    values = (limit.values + (slack if side else -slack))[at]
-                    instances = read.index[at] if isinstance(read, Gather) else at
-                    yield _Limit(node, side, total, instances, values)
+    for node, at, wanted in conditions(problem):
+        for side in range(2) if wanted and isinstance(node, Apply) and node.op == "le" else ():
+            limit, read = node.operands[side], node.operands[1 - side]
+            total = read.source if isinstance(read, Gather) else read
+            if isinstance(limit, Const) and _is_finite_total(total):
+                slack = TOLERANCE * np.nan_to_num(bounds(limit).magnitude, posinf=0.0)
+                values = (limit.values + (slack if side else -slack))[at]
+                instances = read.index[at] if isinstance(read, Gather) else at
+                yield _Limit(node, side, total, instances, values)
 
 
 def _is_finite_total(node: Node) -> bool:

@@ -15,7 +15,16 @@ from iotplan.compiler.assignment.items import Items, Unreadable
 from iotplan.compiler.assignment.pairs import MOST_CELLS, Pairs
 from iotplan.compiler.assignment.tables import tabulated
 from iotplan.compiler.ir import build, segments
-from iotplan.compiler.ir.nodes import Apply, Const, Decision, Floats, Gather, Ints, Node, Reduce
+from iotplan.compiler.ir.nodes import (
+    Apply,
+    Const,
+    Decision,
+    Floats,
+    Ints,
+    Node,
+    Reduce,
+    ungathered,
+)
 from iotplan.compiler.linear.affine import Affine
 
 _DEEPEST = 4
@@ -93,7 +102,7 @@ class Forms:
 
     def plain_items(self, node: Node, at: Ints) -> Ints | None:
         """The items, if these instances are the whole numbers that give their slots."""
-        source, own = (node.source, node.index[at]) if isinstance(node, Gather) else (node, at)
+        source, own = ungathered(node, at)
         return own if source is self.items.decision and self.items.truths is None else None
 
     def _of_occupancy(self, node: Node, at: Ints, depth: int) -> Affine:

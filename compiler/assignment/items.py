@@ -13,7 +13,7 @@ from functools import cached_property
 
 import numpy as np
 
-from iotplan.compiler.analysis.conjunctions import conjuncts
+from iotplan.compiler.analysis.conjunctions import conditions
 from iotplan.compiler.analysis.terms import Piece, linear_forms
 from iotplan.compiler.ir import build, segments
 from iotplan.compiler.ir.nodes import Apply, Decision, Floats, Ints, Mask, Node
@@ -116,22 +116,21 @@ def _one_of_each(problem: Problem, decision: Decision) -> Iterator[Items]:
     """From each equation `sum(...) == 1` whose instances share out all of the truths."""
     if (decision.lower != 0).any() or (decision.upper != 1).any():
         return
-    for constraint in problem.constraints:
-        for node, at, wanted in conjuncts(constraint.node):
-            if not (wanted and isinstance(node, Apply) and node.op == "eq" and len(at) > 1):
-                continue
-            if node.decisions != (decision,):
-                continue
-            difference = Piece.of(build.apply("sub", *node.args), at)
-            owners, instances, weights, constants = linear_forms(difference, [decision])
-            counts = np.bincount(owners, minlength=len(at))
-            if (
-                (np.bincount(instances, minlength=decision.size) == 1).all()
-                and (np.abs(weights) == 1).all()
-                and (weights == -constants[owners]).all()
-                and counts.min() > 0
-                and 2 <= counts.max() <= MOST_PLACEMENTS / len(at)
-            ):
-                truths = np.full((len(at), counts.max()), -1)
-                truths[owners, segments.spans(np.zeros_like(counts), counts)[0]] = instances
-                yield Items(decision, truths >= 0, truths)
+    for node, at, wanted in conditions(problem):
+        if not (wanted and isinstance(node, Apply) and node.op == "eq" and len(at) > 1):
+            continue
+        if node.decisions != (decision,):
+            continue
+        difference = Piece.of(build.apply("sub", *node.args), at)
+        owners, instances, weights, constants = linear_forms(difference, [decision])
+        counts = np.bincount(owners, minlength=len(at))
+        if (
+            (np.bincount(instances, minlength=decision.size) == 1).all()
+            and (np.abs(weights) == 1).all()
+            and (weights == -constants[owners]).all()
+            and counts.min() > 0
+            and 2 <= counts.max() <= MOST_PLACEMENTS / len(at)
+        ):
+            truths = np.full((len(at), counts.max()), -1)
+            truths[owners, segments.spans(np.zeros_like(counts), counts)[0]] = instances
+            yield Items(decision, truths >= 0, truths)

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from iotplan.compiler.analysis.clauses import Alternative, clauses
-from iotplan.compiler.analysis.conjunctions import conjuncts
+from iotplan.compiler.analysis.conjunctions import conditions
 from iotplan.compiler.analysis.terms import Piece, extremes, terms
 from iotplan.compiler.assignment.forms import Forms
 from iotplan.compiler.assignment.items import Items, Unreadable, find_items
@@ -65,9 +65,8 @@ class _Reader:
         forms, rows, items = self._forms, self._rows, self._items
         pair_costs: list[Pairs] = []
         objective = self._objective(pair_costs)
-        for constraint in self._problem.constraints:
-            for node, at, wanted in conjuncts(constraint.node):
-                self._condition(node, at, wanted)
+        for node, at, wanted in conditions(self._problem):
+            self._condition(node, at, wanted)
         slots = rows.switch_slots()
         in_order = rows.wants_order()
         weights = np.zeros(forms.top + 1)

@@ -14,7 +14,7 @@ from itertools import islice, product
 import numpy as np
 from numpy.typing import NDArray
 
-from iotplan.compiler.analysis.conjunctions import conjuncts
+from iotplan.compiler.analysis.conjunctions import conditions
 from iotplan.compiler.assignment.items import Items
 from iotplan.compiler.ir import segments
 from iotplan.compiler.ir.global_rule import Global
@@ -124,13 +124,11 @@ class _Hashing:
     def summary(self) -> Hashes:
         """The objective, and then the set of conditions."""
         problem, known = self._problem, self._known
-        conditions = [
-            _joined(known[node][at], np.uint64(wanted))
-            for constraint in problem.constraints
-            for node, at, wanted in conjuncts(constraint.node)
+        demanded = [
+            _joined(known[node][at], np.uint64(wanted)) for node, at, wanted in conditions(problem)
         ]
         nothing = np.zeros(0, dtype=np.uint64)
-        distinct = segments.distinct(np.concatenate([nothing, *conditions]))
+        distinct = segments.distinct(np.concatenate([nothing, *demanded]))
         return np.concatenate([*(known[each.node] for each in problem.objectives), distinct])
 
     def _hashes(self, node: Node, number: int) -> Hashes:

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from iotplan.compiler.analysis.conjunctions import conjuncts
+from iotplan.compiler.analysis.conjunctions import conditions
 from iotplan.compiler.analysis.terms import LINEAR, Piece, extremes, terms
-from iotplan.compiler.ir import build, segments
+from iotplan.compiler.ir import build
 from iotplan.compiler.ir.nodes import Apply, Concat, Const, Gather, Reduce
 from iotplan.compiler.ir.problem import Problem
 
@@ -27,13 +27,12 @@ class Goal:
 
 
 def goal_of(problem: Problem) -> Goal:
-    conditions = [
+    rules = [
         _with_one_total(Piece.of(node if wanted else build.apply("not", node), at))
-        for constraint in problem.constraints
-        for node, at, wanted in conjuncts(constraint.node)
+        for node, at, wanted in conditions(problem)
     ]
     if not problem.objectives:
-        return Goal(conditions, [])
+        return Goal(rules, [])
     objective = problem.objectives[0]
     summands = list(terms(Piece.of(objective.node, weight=-objective.sign)))
     gains = [term for term in summands if not isinstance(term.node, Const)]
@@ -45,8 +44,8 @@ def goal_of(problem: Problem) -> Goal:
     if len(gains) == 1 and len(gains[0].instances) == 1:
         members = list(extremes(gains[0], "min" if gains[0].weights[0] > 0 else "max"))
         if sum(len(member.instances) for member in members) > 1:
-            return Goal(conditions, members, offset, least=True)
-    return Goal(conditions, gains, offset)
+            return Goal(rules, members, offset, least=True)
+    return Goal(rules, gains, offset)
 
 
 def _with_one_total(piece: Piece) -> Piece:
@@ -71,9 +70,8 @@ def _with_one_total(piece: Piece) -> Piece:
         for term in summands
     ]
     owners = np.concatenate([term.owners for term in summands])
-    items = build.gather(build.concat(weighted), np.argsort(owners, kind="stable"))
-    offsets = segments.offsets_of(np.bincount(owners, minlength=len(piece.instances)))
-    return Piece.of(build.apply(node.op, build.reduce("sum", items, offsets, node.place), 0))
+    total = build.reduce_by("sum", build.concat(weighted), owners, len(piece.instances), node.place)
+    return Piece.of(build.apply(node.op, total, 0))
 
 
 def _count_sums(comparison: Apply) -> int:

@@ -14,7 +14,7 @@ from iotplan.compiler.ground.values import Lists, as_node
 from iotplan.compiler.ir import build, segments
 from iotplan.compiler.ir.labels import Labels
 from iotplan.compiler.ir.naming import Index
-from iotplan.compiler.ir.nodes import Const, Gather, Ints, Lookup, Node
+from iotplan.compiler.ir.nodes import Const, Ints, Lookup, Node, ungathered
 from iotplan.dsl import model
 from iotplan.dsl.errors import Place
 
@@ -53,7 +53,7 @@ def members(lists: Lists, rows: int, place: Place) -> tuple[Ints, Ints, Node, In
     owners, items = segments.owners(offsets), as_node(lists.items)
     if isinstance(items, Const):
         return owners, items.values[at].astype(np.int64), lists.mark("selected", at), at
-    source, own = (items.source, items.index[at]) if isinstance(items, Gather) else (items, at)
+    source, own = ungathered(items, at)
     listed = source.source if isinstance(source, Lookup) else None
     if isinstance(source, Lookup) and isinstance(listed, Const):
         options, cuts = segments.spans(source.starts[own], source.counts[own])

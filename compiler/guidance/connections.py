@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from iotplan.compiler.analysis.clauses import Alternative, clauses
-from iotplan.compiler.analysis.conjunctions import Conjunct, conjuncts
+from iotplan.compiler.analysis.conjunctions import Conjunct, conditions
 from iotplan.compiler.analysis.terms import Piece, extremes
 from iotplan.compiler.constraints.networks.network import OnNetwork
 from iotplan.compiler.guidance.inequalities import affine
@@ -29,6 +29,7 @@ from iotplan.compiler.ir.nodes import (
     Mask,
     Node,
     Point,
+    as_point,
 )
 from iotplan.compiler.ir.problem import Problem
 
@@ -62,9 +63,7 @@ class Connections:
     demands: list[Demands]
 
     def point(self, bought: Mask) -> Point:
-        ends = np.cumsum([decision.size for decision in self.decisions])
-        parts = np.split((bought | self.given).astype(np.float64), ends)
-        return {decision.name: part for decision, part in zip(self.decisions, parts, strict=False)}
+        return as_point(self.decisions, (bought | self.given).astype(np.float64))
 
 
 def read_connections(problem: Problem) -> Connections | None:
@@ -90,13 +89,12 @@ class _Reader:
         self._conditions: list[Conjunct] = []
         self.on = np.concatenate([*(d.lower > 0 for d in decisions), [True]])
         self.off = np.concatenate([*(d.upper < 1 for d in decisions), [False]])
-        for constraint in problem.constraints:
-            for part in conjuncts(constraint.node):
-                if part.node in self._starts:
-                    known = self.on if part.wanted else self.off
-                    known[self._starts[part.node] + part.instances] = True
-                else:
-                    self._conditions.append(part)
+        for part in conditions(problem):
+            if part.node in self._starts:
+                known = self.on if part.wanted else self.off
+                known[self._starts[part.node] + part.instances] = True
+            else:
+                self._conditions.append(part)
 
     def demands(self) -> Iterator[Demands]:
         for condition in self._conditions:

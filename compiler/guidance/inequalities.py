@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from iotplan.compiler.analysis.clauses import Alternative, clauses
-from iotplan.compiler.analysis.conjunctions import conjuncts
+from iotplan.compiler.analysis.conjunctions import conditions
 from iotplan.compiler.analysis.terms import Piece, linear_forms
 from iotplan.compiler.ir import build, segments
 from iotplan.compiler.ir.nodes import Apply, Decision, Ints, Mask, Node, Reduce
@@ -51,8 +51,7 @@ def affine(node: Node, at: Ints, decisions: list[Decision]) -> Affine:
 def inequalities(problem: Problem, is_leg: Mask) -> Inequalities:
     found = [
         rows
-        for constraint in problem.constraints
-        for conjunct in conjuncts(constraint.node)
+        for conjunct in conditions(problem)
         for clause in clauses(*conjunct)
         for rows in _of_clause(clause, problem.decisions, is_leg)
     ]

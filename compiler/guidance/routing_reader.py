@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from iotplan.compiler.analysis.conjunctions import conjuncts
+from iotplan.compiler.analysis.conjunctions import conditions
 from iotplan.compiler.constraints.networks.rounds import Tour
 from iotplan.compiler.guidance.inequalities import (
     ALWAYS,
@@ -17,7 +17,7 @@ from iotplan.compiler.guidance.resources import chain_of, resource_of, unchained
 from iotplan.compiler.guidance.routing import Resource, Routing
 from iotplan.compiler.ir import segments
 from iotplan.compiler.ir.global_rule import Global
-from iotplan.compiler.ir.nodes import Const, Decision, Floats, Gather, Ints, Mask
+from iotplan.compiler.ir.nodes import Const, Decision, Floats, Ints, Mask, ungathered
 from iotplan.compiler.ir.problem import Problem
 from iotplan.compiler.linear.affine import Affine
 
@@ -28,16 +28,14 @@ def read_routing(problem: Problem) -> Routing | None:
     """There must be just one `tour` or `tours` that has to hold, with a truth for each link."""
     found = [
         node
-        for constraint in problem.constraints
-        for node, _, wanted in conjuncts(constraint.node)
+        for node, _, wanted in conditions(problem)
         if wanted and isinstance(node, Global) and isinstance(node.rule, Tour)
     ]
     if len(found) != 1 or len(found[0].rule.offsets[1]) != 2:
         return None
     (links, depots), rule = found[0].args, found[0].rule
     assert isinstance(rule, Tour) and isinstance(depots, Const)
-    source, at = (links.source, links.index) if isinstance(links, Gather) else (links, None)
-    at = np.arange(links.size) if at is None else at
+    source, at = ungathered(links)
     if not isinstance(source, Decision) or len(segments.distinct(at)) < len(at):
         return None
     if not 3 <= rule.network.size <= _MOST_STOPS:

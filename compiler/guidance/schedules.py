@@ -11,12 +11,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from iotplan.compiler.analysis.conjunctions import conjuncts
+from iotplan.compiler.analysis.conjunctions import conditions
 from iotplan.compiler.constraints.intervals import OnIntervals
 from iotplan.compiler.guidance.inequalities import ALWAYS, affine, inequalities
 from iotplan.compiler.ir import build, segments
 from iotplan.compiler.ir.global_rule import Global
-from iotplan.compiler.ir.nodes import Apply, Const, Decision, Floats, Gather, Ints, Node
+from iotplan.compiler.ir.nodes import Apply, Const, Decision, Floats, Ints, Node, ungathered
 from iotplan.compiler.ir.problem import Problem
 
 _MOST_CELLS = 4_000_000
@@ -94,17 +94,16 @@ def read_schedule(problem: Problem) -> Schedule | None:
 
 def _limited(problem: Problem) -> Iterator[tuple[Global, Ints, Floats]]:
     """The instances of `no_overlap` and of `peak` that are held to a limit, and that limit."""
-    for constraint in problem.constraints:
-        for node, at, wanted in conjuncts(constraint.node):
-            limit: Node = build.fill(1, node.size, "int", node.place)
-            name = "no_overlap"
-            if isinstance(node, Apply) and node.op == "le":
-                (node, limit), name = node.args, "peak"
-            source, own = (node.source, node.index[at]) if isinstance(node, Gather) else (node, at)
-            if (
-                wanted
-                and isinstance(source, Global)
-                and source.name == name
-                and isinstance(limit, Const)
-            ):
-                yield source, own, limit.values[at]
+    for node, at, wanted in conditions(problem):
+        limit: Node = build.fill(1, node.size, "int", node.place)
+        name = "no_overlap"
+        if isinstance(node, Apply) and node.op == "le":
+            (node, limit), name = node.args, "peak"
+        source, own = ungathered(node, at)
+        if (
+            wanted
+            and isinstance(source, Global)
+            and source.name == name
+            and isinstance(limit, Const)
+        ):
+            yield source, own, limit.values[at]

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from iotplan.compiler.ir import arithmetic
+from iotplan.compiler.ir import arithmetic, segments
 from iotplan.compiler.ir.arithmetic import Numbers
 from iotplan.compiler.ir.nodes import (
     Apply,
@@ -136,6 +136,12 @@ def reduce(op: str, source: Node, offsets: Ints, place: Place | None = None) -> 
     if size == source.size and (np.diff(offsets) == 1).all():
         return source
     return Reduce(size, kind, place, op, source, offsets)
+
+
+def reduce_by(op: str, source: Node, keys: Ints, size: int, place: Place | None = None) -> Node:
+    """For each key below `size`, the reduction of the instances that have it."""
+    offsets = segments.offsets_of(np.bincount(keys, minlength=size))
+    return reduce(op, gather(source, np.argsort(keys, kind="stable")), offsets, place)
 
 
 def total(op: str, source: Node) -> Node:

@@ -193,6 +193,20 @@ class Call(Node):
         return self.args
 
 
+def ungathered(node: Node, at: Ints | None = None) -> tuple[Node, Ints]:
+    """These instances of a node, or all; but for a `Gather`, those of its source that it picks."""
+    if isinstance(node, Gather):
+        return node.source, node.index if at is None else node.index[at]
+    return node, np.arange(node.size) if at is None else at
+
+
+def as_point(decisions: Sequence[Decision], values: Floats) -> dict[str, Floats]:
+    """From the values of these decisions end to end, for one plan or for a batch."""
+    ends = np.cumsum([decision.size for decision in decisions], dtype=np.int64)
+    parts = np.split(values, ends, axis=-1)
+    return {decision.name: part for decision, part in zip(decisions, parts, strict=False)}
+
+
 def walk(roots: Iterable[Node]) -> list[Node]:
     """All that the roots depend on, each after its operands. A carry precedes its definition."""
     order: list[Node] = []

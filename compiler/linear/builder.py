@@ -89,6 +89,10 @@ class Builder:
         columns = self.add_columns(origin, np.zeros(size), np.ones(size), integer=True)
         return Affine.of_columns(columns)
 
+    def add_counts(self, origin: Origin, most: Floats) -> Affine:
+        """Columns from 0 to `most` that are whole in every intended solution, but not integer."""
+        return Affine.of_columns(self.add_columns(origin, np.zeros(len(most)), most, whole=True))
+
     def add_choices(self, origin: Origin, offsets: Ints) -> Affine:
         """Binaries of which exactly one in each segment is 1."""
         hot = self.add_binaries(origin, int(offsets[-1]))

@@ -107,7 +107,7 @@ def _levels(
     literals = Affine.of_literals(items.columns, items.weights < 0).sums(starts)
     gains, owners = gains[starts[:-1]], owners[starts[:-1]]
     cuts, ones = np.searchsorted(owners, np.arange(len(y) + 1)), np.ones(len(gains))
-    shares = Affine.of_columns(low.builder.add_columns(scope.origin, 0 * ones, ones, whole=True))
+    shares = low.builder.add_counts(scope.origin, ones)
     low.builder.add_rows(shares - literals, "<=", scope.take(owners))
     low.builder.add_rows(shares.sums(cuts) - 1.0, "<=", scope)
     low.builder.add_rows(y - (shares * gains).sums(cuts) - base, "<=", scope)

@@ -13,7 +13,7 @@ import numpy as np
 
 from iotplan.compiler.evaluate.evaluator import Evaluator
 from iotplan.compiler.guidance.schedules import Schedule
-from iotplan.compiler.ir.nodes import Floats, Point
+from iotplan.compiler.ir.nodes import Floats, Point, as_point
 from iotplan.compiler.ir.problem import Reformulation
 from iotplan.runtime.core.effort import Effort
 from iotplan.runtime.core.search import Search
@@ -30,16 +30,13 @@ def search_schedules(
         return
     rng = search.random(patience > 1)
     evaluator, record, trial = Evaluator(o.node for o in objectives), (np.inf, np.inf), priorities
-    ends = np.cumsum([decision.size for decision in schedule.decisions])
 
     def offer(point: Point) -> None:
         search.offer(way.restore(point))
 
     with Effort(search, patience * _IDLE_TRIES) as effort:
         while effort.step() and (times := dispatcher.times(trial, search)) is not None:
-            point = {
-                d.name: t for d, t in zip(schedule.decisions, np.split(times, ends), strict=False)
-            }
+            point = as_point(schedule.decisions, times)
             value = sum(o.sign * float(evaluator(point)[o.node][0]) for o in objectives)
             score = float(np.maximum(times - schedule.latest, 0).sum()), value
             if score < record:

@@ -77,7 +77,7 @@ class DisjointPaths(OnWays):
         ends = Affine.stack([near.take(starts), near.take(np.array([arcs.sink])).complement()])
         low.builder.add_clauses(Scope.of(origin, len(ends)).excused_by(ends))
         most = arcs.capacities.most(low.builder.columns.lower, low.builder.columns.upper)
-        crossing = Affine.of_columns(low.builder.add_columns(origin, 0 * most, most, whole=True))
+        crossing = low.builder.add_counts(origin, most)
         uncut = near.take(arcs.tails).complement() + near.take(arcs.heads)
         each = scope.take(segments.owners(offsets))
         add(arcs.capacities - crossing, "<=", each.excused_by(uncut), share=0)

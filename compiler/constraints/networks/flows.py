@@ -26,7 +26,8 @@ from iotplan.compiler.linear.program import Origin
 from iotplan.dsl import limits
 from iotplan.dsl.errors import Refusal
 
-_ENTERED, _INSIDE, _LEFT, _ARRIVED, _SINK = range(5)
+_LEFT, _SINK = 2, 4
+"""Where those begin, in whole copies of the vertices: entered, inside, left, arrived, the sink."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +101,7 @@ def state_flows(
     """
     columns = low.builder.columns
     most = load * arcs.capacities.most(columns.lower, columns.upper)
-    flows = Affine.of_columns(low.builder.add_columns(origin, 0 * most, most, whole=True))
+    flows = low.builder.add_counts(origin, most)
     add, size = low.builder.add_rows, arcs.sink + 1
     add(flows - arcs.capacities * load, "<=", Scope.of(origin, len(flows)), share=0)
     arriving = flows.sums_by(arcs.heads, size) + demands.sums_by(starts, size)

@@ -79,9 +79,9 @@ def oriented(low: Lowering, graph: Gated, origin: Origin) -> Gated:
     twin &= codes[order][1:] >= 0
     one, other = order[:-1][twin], order[1:][twin]
     both = np.sort(np.concatenate([one, other]))
-    made = low.builder.add_columns(origin, np.zeros(len(both)), np.ones(len(both)), whole=True)
+    made = low.builder.add_counts(origin, np.ones(len(both)))
     rest = np.setdiff1d(np.arange(len(tails)), both)
-    links = Affine.weave([(both, Affine.of_columns(made)), (rest, graph.links.take(rest))])
+    links = Affine.weave([(both, made), (rest, graph.links.take(rest))])
     used = links.take(one) + links.take(other) - graph.links.take(one)
     low.builder.add_rows(used, "<=", Scope.of(origin, len(one)), share=0)
     return replace(graph, links=links)
@@ -100,9 +100,7 @@ def least_of(low: Lowering, first: Affine, second: Affine, origin: Origin) -> Af
         for n, forms in enumerate((first, second))
     ]
     fresh = np.flatnonzero(~settled & ~just[0] & ~just[1])
-    made = Affine.of_columns(
-        low.builder.add_columns(origin, np.zeros(len(fresh)), np.ones(len(fresh)), whole=True)
-    )
+    made = low.builder.add_counts(origin, np.ones(len(fresh)))
     for forms in (first, second):
         low.builder.add_rows(made - forms.take(fresh), "<=", Scope.of(origin, len(fresh)), share=0)
     known, firsts, seconds = (np.flatnonzero(mask) for mask in (settled, *just))

@@ -145,5 +145,4 @@ class Hops(OnWays):
         add(limit - ranks.take(self.sources[at]), "<=", scope, share=0)
 
     def _ranks(self, low: Lowering, origin: Origin) -> Affine:
-        most = np.full(self.network.size, float(self.no_way))
-        return Affine.of_columns(low.builder.add_columns(origin, 0 * most, most, whole=True))
+        return low.builder.add_counts(origin, np.full(self.network.size, float(self.no_way)))

@@ -53,16 +53,12 @@ class Tour(OnNetwork):
     def decomposition(self, node: Global) -> Node:
         """Each vertex is left as often as entered, and if entered, reaches the root."""
         network, (links, depots), cuts = self.network, node.args, self.offsets[1]
-
-        def degrees(ends: Ints) -> Node:
-            offsets = segments.offsets_of(np.bincount(ends, minlength=network.size))
-            return build.reduce(
-                "sum", build.gather(links, np.argsort(ends, kind="stable")), offsets
-            )
-
-        entered = degrees(network.heads)
+        entered, left = (
+            build.reduce_by("sum", links, ends, network.size)
+            for ends in (network.heads, network.tails)
+        )
         visited = build.apply("le", 1, entered)
-        even = build.apply("eq", entered, degrees(network.tails))
+        even = build.apply("eq", entered, left)
         once = build.apply("or", depots, build.apply("le", entered, 1))
         joins = Reaches(self.offsets, self.group_of_vertex, network, np.arange(network.size))
         joined = make_global(joins, [links, self._root(visited, depots)], node.place)
@@ -109,8 +105,8 @@ class Tour(OnNetwork):
     ) -> Affine:
         """Forms that may be 1 only up to the first of these vertices that is visited."""
         size, add = self.network.size, low.builder.add_rows
-        made = low.builder.add_columns(origin, np.zeros(size), np.ones(size), whole=True)
-        roots, has_next = Affine.of_columns(made), np.diff(self.group_of_vertex, append=-1) == 0
+        roots = low.builder.add_counts(origin, np.ones(size))
+        has_next = np.diff(self.group_of_vertex, append=-1) == 0
         at, before = np.flatnonzero(has_next), np.flatnonzero(has_next[vertices])
         add(roots.take(at + 1) - roots.take(at), "<=", Scope.of(origin, len(at)), share=0)
         passed = roots.take(vertices[before] + 1) + visited.take(before) - 1.0

@@ -30,8 +30,7 @@ def demanded(low: Lowering, wanted: Affine, scope: Scope, most: float) -> Affine
     excusable = np.zeros(len(wanted), np.bool_) if scope.unless is None else scope.unless.counts > 0
     plain = (wanted.counts == 0) & ~excusable & (wanted.constant <= most)
     fixed, rest = np.flatnonzero(plain), np.flatnonzero(~plain)
-    upper = np.full(len(rest), most)
-    made = Affine.of_columns(low.builder.add_columns(scope.origin, 0 * upper, upper, whole=True))
+    made = low.builder.add_counts(scope.origin, np.full(len(rest), most))
     low.builder.add_rows(wanted.take(rest) - made, "<=", scope.take(rest), share=0)
     constants = Affine.of_constants(np.maximum(wanted.constant[fixed], 0))
     return Affine.weave([(fixed, constants), (rest, made)])

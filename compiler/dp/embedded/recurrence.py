@@ -17,7 +17,7 @@ import numpy as np
 from iotplan.compiler.analysis.terms import Piece
 from iotplan.compiler.dp.chain import Chain
 from iotplan.compiler.evaluate.evaluator import evaluate
-from iotplan.compiler.ir import build, segments
+from iotplan.compiler.ir import build
 from iotplan.compiler.ir.nodes import (
     Apply,
     Carry,
@@ -28,6 +28,7 @@ from iotplan.compiler.ir.nodes import (
     Mask,
     Node,
     Reduce,
+    ungathered,
 )
 from iotplan.dsl.errors import Place, Refusal
 
@@ -137,9 +138,7 @@ def _total(chain: Chain, node: Node) -> Level:
     is_sum = isinstance(node, Reduce) and node.op == "sum" and node.size == 1
     if not is_sum or not timeline.alone[items := node.operands[0]].all():
         raise _refusal("this is not one sum over each step's decisions", node.place)
-    stages = np.maximum(timeline.last[items], 0)
-    offsets = segments.offsets_of(np.bincount(stages, minlength=timeline.size))
-    term = build.reduce("sum", build.gather(items, np.argsort(stages, kind="stable")), offsets)
+    term = build.reduce_by("sum", items, np.maximum(timeline.last[items], 0), timeline.size)
     endless = np.full(timeline.size, np.inf)
     return Level(node, [(1, term)], 0.0, np.ones(timeline.size), endless, -endless)
 
@@ -188,8 +187,8 @@ def _impose(found: Recurrence, condition: Piece) -> None:
     levels = {level.node: level for level in found.levels}
     sides = node.args if isinstance(node, Apply) and node.op == "le" else (node, node)
     for sign, (limit, other) in ((1, sides), (-1, sides[::-1])):
-        steps = other.index[instances] if isinstance(other, Gather) else instances
-        level = levels.get(other.source if isinstance(other, Gather) else other)
+        source, steps = ungathered(other, instances)
+        level = levels.get(source)
         if isinstance(limit, Const) and level and level.signs <= {sign}:
             level.signs.add(sign)
             least = sign * limit.values[instances]

@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.random import Generator
 
-from iotplan.compiler.analysis.conjunctions import conjuncts
+from iotplan.compiler.analysis.conjunctions import conditions
 from iotplan.compiler.analysis.terms import Piece, linear_forms
 from iotplan.compiler.ir import build, segments
 from iotplan.compiler.ir.arithmetic import ROUNDING
@@ -115,8 +115,7 @@ def linear_equations(
     """Those that must always hold, over the decisions laid end to end."""
     sides = [
         linear_forms(Piece.of(build.apply("sub", *node.args), at), problem.decisions)
-        for constraint in problem.constraints
-        for node, at, wanted in conjuncts(constraint.node)
+        for node, at, wanted in conditions(problem)
         if isinstance(node, Apply) and node.op == "eq" and wanted
     ]
     found = Affine.stack([Affine.of_terms(forms) for forms in sides]).merged()

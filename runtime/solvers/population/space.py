@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 from numpy.random import Generator
 
-from iotplan.compiler.analysis.conjunctions import conjuncts
+from iotplan.compiler.analysis.conjunctions import conditions
 from iotplan.compiler.constraints.all_different import AllDifferent
 from iotplan.compiler.ir import segments
 from iotplan.compiler.ir.global_rule import Global
-from iotplan.compiler.ir.nodes import Decision, Floats, Gather, Ints, Mask, Point
+from iotplan.compiler.ir.nodes import Decision, Floats, Ints, Mask, Point, ungathered
 from iotplan.compiler.ir.problem import Problem
 from iotplan.runtime.solvers.population.equations import linear_equations
 
@@ -100,12 +100,11 @@ class Space:
 
     def _distinct(self, problem: Problem) -> list[Ints]:
         lists = []
-        for node, at, wanted in (part for c in problem.constraints for part in conjuncts(c.node)):
+        for node, at, wanted in conditions(problem):
             if wanted and isinstance(node, Global) and isinstance(node.rule, AllDifferent):
                 (items,), cuts = node.args, node.rule.offsets[0]
-                source = items.source if isinstance(items, Gather) else items
+                source, own = ungathered(items)
                 if isinstance(source, Decision) and source.whole:
-                    own = items.index if isinstance(items, Gather) else np.arange(items.size)
                     own = own + self._spans[source.name].start
                     lists += [own[cuts[n] : cuts[n + 1]] for n in at[:_MOST_LISTS]]
         # Lists that cross, like the rows and columns of a square, cannot all be kept by swaps.

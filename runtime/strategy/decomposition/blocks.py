@@ -13,7 +13,7 @@ import numpy as np
 from iotplan.compiler.analysis.instance_graph import Groups
 from iotplan.compiler.ir import segments
 from iotplan.compiler.ir.naming import Index, Naming
-from iotplan.compiler.ir.nodes import Decision, Floats, Ints, Node, Point
+from iotplan.compiler.ir.nodes import Decision, Floats, Ints, Node, Point, as_point
 from iotplan.compiler.ir.problem import Constraint, Field, Objective, Problem
 from iotplan.compiler.ir.rewrite import fix
 from iotplan.compiler.passes.subgraph import Subgraph, fingerprint
@@ -43,8 +43,7 @@ class Template:
         return replace(self.problem, objectives=goals)
 
     def given(self, values: Floats) -> dict[str, Floats]:
-        cuts = np.cumsum([decision.size for decision in self.shared])
-        return {d.name: part for d, part in zip(self.shared, np.split(values, cuts), strict=False)}
+        return as_point(self.shared, values)
 
 
 @dataclass(eq=False)

@@ -15,7 +15,7 @@ import numpy as np
 from iotplan.compiler.evaluate.evaluator import evaluator_of
 from iotplan.compiler.ir import build, segments
 from iotplan.compiler.ir.naming import Index
-from iotplan.compiler.ir.nodes import Decision, Floats, Ints, Kind, Node, Point
+from iotplan.compiler.ir.nodes import Decision, Floats, Ints, Kind, Node, Point, as_point
 from iotplan.compiler.ir.problem import Constraint
 from iotplan.compiler.passes.subgraph import Subgraph
 from iotplan.runtime.core.search import Search, Solve
@@ -69,8 +69,7 @@ class Master:
 
     def point(self, values: Floats) -> Point:
         """Of the shared decisions, from their values end to end; or a batch of those."""
-        parts = np.split(values, np.cumsum([d.size for d in self.shared], dtype=np.int64), axis=-1)
-        return {decision.name: part for decision, part in zip(self.shared, parts, strict=False)}
+        return as_point(self.shared, values)
 
 
 def count_of_points(structure: Structure) -> float:

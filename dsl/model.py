@@ -26,6 +26,11 @@ class Type:
     item: Type | None = None
     """Of a list."""
 
+    @property
+    def innermost(self) -> Type:
+        """Of a list, the type of its items at any depth. Of anything else, the type itself."""
+        return self.item.innermost if self.item else self
+
 
 BOOL, INT, REAL, TEXT = Type("bool"), Type("int"), Type("real"), Type("text")
 TIME = Type("time")
@@ -322,3 +327,14 @@ class Deployment:
     """The text of every file that it was read from, by the name that places use."""
     nested: dict[str, Nested] = field(default_factory=dict)
     """By path, at any depth. What they hold is in `members`, `constraints` and `tables` too."""
+
+    @property
+    def all_members(self) -> list[Member]:
+        """Its own, and then those of each table."""
+        in_tables = (m for table in self.tables.values() for m in table.members.values())
+        return [*self.members.values(), *in_tables]
+
+    @property
+    def all_constraints(self) -> list[Member]:
+        in_tables = (c for table in self.tables.values() for c in table.constraints.values())
+        return [*self.constraints.values(), *in_tables]

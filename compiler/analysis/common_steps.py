@@ -32,13 +32,13 @@ MOST_STEPS = 1e9
 _LARGEST_DENOMINATOR = 1e6
 
 
-def denominators(values: Floats, noise: float = NOISE) -> Floats:
+def denominators(values: Floats) -> Floats:
     """The least q that makes each value whole, by continued fractions; 0 if none is small."""
     found = np.zeros(len(values))
     at, x = np.arange(len(values)), np.abs(values)
     rest, q, before = x - np.floor(x), np.ones(len(x)), np.zeros(len(x))
     while len(at):
-        fits = np.abs(x * q - np.rint(x * q)) <= noise * x * q
+        fits = np.abs(x * q - np.rint(x * q)) <= NOISE * x * q
         found[at[fits]] = q[fits]
         inverse = 1 / np.maximum(rest, 1e-300)
         rest, q, before = inverse - np.floor(inverse), np.floor(inverse) * q + before, q

@@ -13,7 +13,7 @@ from iotplan.compiler.evaluate.intervals import bounds
 from iotplan.compiler.ir import arithmetic, segments
 from iotplan.compiler.ir.arithmetic import EXACT_FLOATS
 from iotplan.compiler.ir.nodes import Apply, Floats, Ints, Node, Point, Reduce, walk
-from iotplan.compiler.ir.problem import Problem, Ragged
+from iotplan.compiler.ir.problem import Problem, innermost
 from iotplan.dsl.errors import Error
 
 MESSAGE = "this whole number is past 2^53 (9,007,199,254,740,992), and so would not be exact"
@@ -65,7 +65,7 @@ def require_exact_remainders(problem: Problem) -> None:
 
 
 def require_exact_plan(problem: Problem, point: Point) -> None:
-    shown = [_items(field.value) for field in problem.fields.values()]
+    shown = [innermost(field.value) for field in problem.fields.values()]
     require_exact([*problem.roots, *shown], point)
 
 
@@ -90,7 +90,3 @@ def _grows(node: Node) -> TypeGuard[Apply | Reduce]:
         return False
     counts = [arg.kind == "int" for arg in node.operands]
     return all(counts) if node.op == "mul" else any(counts)
-
-
-def _items(value: Node | Ragged) -> Node:
-    return _items(value.items) if isinstance(value, Ragged) else value

@@ -34,9 +34,7 @@ _ROWS_NAMED = 10
 @doing("the model was being grounded")
 def ground(deployment: model.Deployment, inputs: Inputs, adjust: Adjust | None = None) -> Problem:
     grounder = Grounder(inputs, adjust or (lambda _, value: value))
-    scopes: list[model.Deployment | model.Table] = [deployment, *deployment.tables.values()]
-    members = [member for scope in scopes for member in scope.members.values()]
-    rules = [member for scope in scopes for member in scope.constraints.values()]
+    members, rules = deployment.all_members, deployment.all_constraints
     notices = list(deployment.warnings)
     errors: dict[Error, model.Member | model.Table] = {}
     # The checks on inputs go first, for they say best what is wrong with a row.

@@ -9,6 +9,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from iotplan.compiler.ir.nodes import Ints
 from iotplan.compiler.ir.rasters import Raster
 from iotplan.dsl.errors import Error, Notice, Place
 from iotplan.dsl.model import Extern, Member, Table, Type
@@ -42,6 +43,11 @@ class Shapes:
     to_degrees: Callable[[NDArray[np.float64]], NDArray[np.float64]] | None
     metres: float | None
     """The length of a step of 1 in those coordinates. None if they are angles."""
+
+    def of_rows(self, rows: Ints) -> tuple[Ints, NDArray[np.object_]]:
+        """Of these rows of the sheet, the positions of those in this map, and their geometries."""
+        own = np.flatnonzero((rows >= self.first) & (rows < self.first + len(self.geometries)))
+        return own, self.geometries[rows[own] - self.first]
 
 
 class Sheet(Protocol):

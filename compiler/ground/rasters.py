@@ -176,9 +176,9 @@ def _outlines(grounder: Grounder, rows: Expr, on_plane: bool) -> Outlines:
         if not geographic and layer.metres is None:
             message = f"the shapes of {layer.name} are in degrees, and the rest is on a local plane"
             raise Error(message, rows.place, "give every file its coordinate system")
-        own = (lines >= layer.first) & (lines < layer.first + len(layer.geometries))
+        own, shapes = layer.of_rows(lines)
         convert = layer.to_degrees if geographic else partial(np.multiply, layer.metres)
-        geometries[own] = shapely.transform(layer.geometries[lines[own] - layer.first], convert)
+        geometries[own] = shapely.transform(shapes, convert)
     return Outlines(geometries, geographic)
 
 

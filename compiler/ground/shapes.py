@@ -73,10 +73,8 @@ def meetings(grounder: Grounder, test: Operation, ends: Sequence[Floats], rows: 
     lines, none = lines[rows[wanted].astype(np.int64)], np.zeros(0, np.int64)
     found, total = [(none, none)], 0
     for layer in layers:
-        own = np.flatnonzero((lines >= layer.first) & (lines < layer.first + len(layer.geometries)))
-        parts, owners = _simple_parts(
-            layer.geometries[lines[own] - layer.first], test.op == "inside"
-        )
+        own, geometries = layer.of_rows(lines)
+        parts, owners = _simple_parts(geometries, test.op == "inside")
         if not len(parts):
             continue
         points = [

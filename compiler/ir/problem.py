@@ -36,6 +36,11 @@ class Ragged:
 Value = Node | Ragged
 
 
+def innermost(value: Value) -> Node:
+    """Of lists, their items at any depth, end to end. Of a node, the node itself."""
+    return innermost(value.items) if isinstance(value, Ragged) else value
+
+
 @dataclass(eq=False)
 class Field:
     """A param, var or let, with all of its instances."""

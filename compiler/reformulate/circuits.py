@@ -17,6 +17,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from iotplan.compiler.analysis.clauses import Alternative
+from iotplan.compiler.analysis.conjunctions import Conjunct
 from iotplan.compiler.constraints.all_different import AllDifferent
 from iotplan.compiler.constraints.networks.network import Network
 from iotplan.compiler.constraints.networks.rounds import Tour, Tours
@@ -212,7 +213,7 @@ def _by_successors(problem: Problem, field: Field, decision: Decision) -> Node |
         return None
     parts = [part for part in parts_of(problem) if decision in part.conjunct.node.decisions]
     ranking = [part for part in parts if _reads_a_decision_by(part.conjunct.node, decision)]
-    if not ranking or not any(_all_differ(*part.conjunct, successors) for part in parts):
+    if not ranking or not any(_all_differ(part.conjunct, successors) for part in parts):
         return None
     within = bounds(successors)
     if within.upper.max() - (base := within.lower.min()) + 1 != size:
@@ -285,6 +286,7 @@ def _reads_a_decision_by(node: Node, decision: Decision) -> bool:
     return any(decision in each.choice.decisions and each.source.decisions for each in lookups)
 
 
-def _all_differ(node: Node, at: Ints, wanted: bool, items: Node) -> bool:
+def _all_differ(condition: Conjunct, items: Node) -> bool:
+    node, _, wanted = condition
     is_one = isinstance(node, Global) and isinstance(node.rule, AllDifferent) and node.size == 1
     return wanted and is_one and node.operands[0] is items

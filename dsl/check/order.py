@@ -66,10 +66,8 @@ def _needs(item: Item, *, into_previous: bool = True) -> list[Item]:
     nodes = walk(expressions(item), into_previous=into_previous)
     found = [need for node in nodes for need in reads(node)]
     if isinstance(item, Member):
-        type = item.type
-        while type.item:
-            type = type.item
-        return list(dict.fromkeys([*filter(None, (item.table, type.table)), *found]))
+        tables = filter(None, (item.table, item.type.innermost.table))
+        return list(dict.fromkeys([*tables, *found]))
     found += [item.owner] if item.owner else []
     # A filter reads columns of the table's own rows, so the table needs what those columns need.
     seen = set(found)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from iotplan.dsl.check.typerules import describe, fit
 from iotplan.dsl.errors import Error, Place
-from iotplan.dsl.model import PLACE, RASTER, REAL, Expr, Member, Operation, Type
+from iotplan.dsl.model import PLACE, RASTER, REAL, Expr, Member, Operation
 
 FUNCTIONS = {
     "sample": ("raster, place", "The raster's value there, between the centres of its cells."),
@@ -22,7 +22,7 @@ def read_at(name: str, args: Sequence[Expr], place: Place) -> Expr:
 
 def check_member(member: Member, in_table: bool) -> None:
     """A raster is one whole file, so it is neither decided, nor a column, nor in a list."""
-    if not _holds_raster(member.type):
+    if member.type.innermost != RASTER:
         return
     if member.type != RASTER:
         message = f"`{member.name}` cannot be {describe(member.type)}"
@@ -31,7 +31,3 @@ def check_member(member: Member, in_table: bool) -> None:
         raise Error("a raster cannot be a decision", member.place, "make it a `param`")
     if member.role == "param" and in_table:
         raise Error("a raster cannot be a column", member.place, "move it out of the table")
-
-
-def _holds_raster(kind: Type) -> bool:
-    return _holds_raster(kind.item) if kind.item else kind == RASTER

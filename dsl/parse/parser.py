@@ -24,7 +24,6 @@ _BLOCKS = ("deployment", "table", "device", "flow")
 class Parsed:
     tree: Tree[Token]
     """Holds every token but the comments."""
-    comments: list[Token]
     errors: list[Error]
 
 
@@ -35,9 +34,7 @@ class _Stuck:
 
 
 def parse(source: Source) -> Parsed:
-    everything = list(tokenize(source.text))
-    comments = [token for token in everything if token.type == "COMMENT"]
-    tokens = [token for token in everything if token.type != "COMMENT"]
+    tokens = [token for token in tokenize(source.text) if token.type != "COMMENT"]
     last = tokens[-1] if tokens else Token("", "", 0, 1, 1)
     tokens.append(Token(_END, "", None, last.line, (last.column or 1) + len(last)))
     errors: list[Error] = []
@@ -46,9 +43,9 @@ def parse(source: Source) -> Parsed:
         errors.append(explain(source, tokens, start, result.at, result.expected))
         rest = _without_statement(tokens, start, result.at)
         if rest is None or len(errors) == _MOST_ERRORS or len(errors) * result.at > _MOST_REREAD:
-            return Parsed(Tree("start", []), comments, errors)
+            return Parsed(Tree("start", []), errors)
         tokens = rest
-    return Parsed(result, comments, errors)
+    return Parsed(result, errors)
 
 
 def _attempt(tokens: list[Token]) -> Tree[Token] | _Stuck:

@@ -15,7 +15,7 @@ from iotplan.compiler.ir import build, segments
 from iotplan.compiler.ir.arithmetic import shortest
 from iotplan.compiler.ir.naming import Naming, Position, Rows
 from iotplan.compiler.ir.nodes import Const, Floats, Ints, Mask, Node, Point
-from iotplan.compiler.ir.problem import Field, Problem, Ragged
+from iotplan.compiler.ir.problem import Field, Problem, Ragged, innermost
 from iotplan.dsl.model import Member, Range, Table, Type
 
 
@@ -33,20 +33,13 @@ class Series:
     """Of lists: the offsets at each depth, the outermost first."""
 
     @property
-    def item_type(self) -> Type:
-        kind = self.type
-        while kind.item:
-            kind = kind.item
-        return kind
-
-    @property
     def unit(self) -> str:
-        return self.item_type.unit.text
+        return self.type.innermost.unit.text
 
     @cached_property
     def values(self) -> list[Any]:
         """Plain Python values, in `unit`. A row is its id."""
-        values = self.naming.show(self.numbers, self.item_type)
+        values = self.naming.show(self.numbers, self.type.innermost)
         for offsets in reversed(self.layout):
             ends = offsets.tolist()
             values = [values[start:end] for start, end in pairwise(ends)]
@@ -157,20 +150,19 @@ def is_shown(path: str) -> bool:
     return not any(name.startswith("_") for name in path.split("."))
 
 
-def list_values(problem: Problem, point: Point, hidden: bool = False) -> Values:
-    """With `hidden`, also the names that start with `_`."""
+def list_values(problem: Problem, point: Point) -> Values:
     naming = problem.naming
-    fields = [f for path, f in problem.fields.items() if hidden or is_shown(path)]
-    measured = Evaluator([], measure=[_flattened(f)[0] for f in fields]).numbers(point)
+    fields = [f for path, f in problem.fields.items() if is_shown(path)]
+    measured = Evaluator([], measure=[innermost(f.value) for f in fields]).numbers(point)
     known = {
         node: own[0][0] if len(own) == 1 or isinstance(node, Const) else shortest(own[0], own[1])[0]
         for node, own in measured.items()
     }
-    stepped = {_flattened(f)[0]: f.member.type for f in fields if _takes_real_steps(f.member)}
+    stepped = {innermost(f.value): f.member.type for f in fields if _takes_real_steps(f.member)}
     known |= {node: as_written(measured[node], kind)[0] for node, kind in stepped.items()}
     values = Values({}, {})
     for name, rows in problem.tables.items():
-        if hidden or is_shown(name):
+        if is_shown(name):
             values.listings[name] = _table(naming, rows, live_rows(rows, point), values.listings)
     for each in fields:
         member, (node, layout) = each.member, _flattened(each)
@@ -185,7 +177,7 @@ def list_values(problem: Problem, point: Point, hidden: bool = False) -> Values:
             table.columns.setdefault(member.name, series)
         else:
             values.scalars[member.name] = series
-    _unfold_single_deployments(problem, values, hidden)
+    _unfold_single_deployments(problem, values)
     return values
 
 
@@ -218,10 +210,10 @@ def _table(naming: Naming, rows: Rows, live: Mask | None, made: dict[str, Listin
     return listing
 
 
-def _unfold_single_deployments(problem: Problem, values: Values, hidden: bool) -> None:
+def _unfold_single_deployments(problem: Problem, values: Values) -> None:
     """One with an `if` is a table of one row or none. If it is in no table, show it as values."""
     for path, nested in problem.deployment.nested.items():
-        if _stands_in_a_table(nested.table) or not (hidden or is_shown(path)):
+        if _stands_in_a_table(nested.table) or not is_shown(path):
             continue
         if nested.table is None:
             values.deployments[path] = True

@@ -9,9 +9,7 @@ from iotplan.runtime.core.listing import is_shown
 
 def members_in_role(deployment: Deployment, role: str) -> list[str]:
     """The paths of the params or the vars that a result shows."""
-    scopes = [deployment.members, *(table.members for table in deployment.tables.values())]
-    paths = [member.path for scope in scopes for member in scope.values() if member.role == role]
-    return list(filter(is_shown, paths))
+    return [m.path for m in deployment.all_members if m.role == role and is_shown(m.path)]
 
 
 def roles_json(problem: Problem) -> dict[str, list[str]]:

@@ -17,7 +17,13 @@ from iotplan.runtime.output.plan_json import conflict_of
 from iotplan.runtime.output.terminal_advice import what_if_blocks
 from iotplan.runtime.output.verdict import NOTHING_TO_SPARE, ROOM_TO_SPARE, gap_of, meaning
 from iotplan.runtime.output.what_if import objective_heading
-from iotplan.runtime.output.wording import format_cell, format_table, printable, with_unit
+from iotplan.runtime.output.wording import (
+    format_cell,
+    format_table,
+    printable,
+    with_index,
+    with_unit,
+)
 
 _ROWS_SHOWN = 24
 _INSTANCES_SHOWN = 5
@@ -60,7 +66,7 @@ def format_objective(objective: ObjectiveValue, status: str) -> str:
 
 
 def format_change(change: Change) -> str:
-    name = f"{change.name}[{', '.join(change.index)}]" if change.index else change.name
+    name = with_index(change.name, change.index)
     verb = "raise" if change.after > change.before else "lower"
     before, after = (with_unit(v, change.unit) for v in (change.before, change.after))
     return printable(f"{verb} {name} from {before} to {after} ({100 * change.relative:.3g} %)")

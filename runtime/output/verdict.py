@@ -7,7 +7,7 @@ only ever best among the plans that do as well in those above it. The wording sa
 from __future__ import annotations
 
 from iotplan.runtime.core.result import ObjectiveValue, Result
-from iotplan.runtime.output.wording import format_amount, in_words
+from iotplan.runtime.output.wording import capitalised, format_amount, in_words
 
 NOTHING_TO_SPARE = "These hold with nothing to spare"
 """The heading of `Result.binding`."""
@@ -43,13 +43,10 @@ def verdict(result: Result) -> str:
     """Whole sentences: what the status means, then how good each objective is known to be."""
     sentences = [meaning(result).capitalize() + "."]
     for rank, objective in enumerate(result.objectives if result.point is not None else ()):
-        subject = (
-            f"Its {objective_name(objective, rank)}"
-            if objective.name
-            else objective_name(objective, rank)
-        )
+        name = objective_name(objective, rank)
+        subject = f"Its {name}" if objective.name else capitalised(name)
         value = format_amount(objective.value, objective.unit)
-        sentences.append(f"{subject[0].upper()}{subject[1:]} is {value}, {standing(result, rank)}.")
+        sentences.append(f"{subject} is {value}, {standing(result, rank)}.")
     return " ".join(sentences)
 
 

@@ -9,7 +9,7 @@ from iotplan.dsl.units import heading_for
 from iotplan.runtime.core.answers import Difference, Step, WhyNot, Worth
 from iotplan.runtime.core.result import ObjectiveValue, Result
 from iotplan.runtime.output.verdict import objective_name
-from iotplan.runtime.output.wording import in_words, printable, with_unit
+from iotplan.runtime.output.wording import capitalised, in_words, printable, with_index, with_unit
 
 DIFFERENCE_HEADINGS = ("what", "row", "from", "to")
 
@@ -56,7 +56,7 @@ def why_not_in_words(result: Result) -> str:
 
 def worth_in_words(result: Result, worth: Worth) -> list[str]:
     """A sentence on the param as it is, and then one for each thing that is known."""
-    name = printable(f"{worth.name}[{', '.join(worth.index)}]" if worth.index else worth.name)
+    name = printable(with_index(worth.name, worth.index))
     lines = [f"`{name}` is {with_unit(worth.value, worth.unit)}."]
     if worth.slope is not None:
         reach = ""
@@ -65,8 +65,7 @@ def worth_in_words(result: Result, worth: Worth) -> list[str]:
             distant = worth.holds[1] - worth.value > 100 * abs(worth.value)
             reach = f", from {low} to {'at least ' * distant}{high}"
         near = "Near this value, " if not worth.holds else ""
-        sentence = f"{near}{_rate(result, worth, worth.slope, 'more')}{reach}."
-        lines.append(sentence[0].upper() + sentence[1:])
+        lines.append(capitalised(f"{near}{_rate(result, worth, worth.slope, 'more')}{reach}."))
     if worth.slope_below is not None:
         lines.append(f"Just below it, {_rate(result, worth, -worth.slope_below, 'less')}.")
     ends = worth.searched or (worth.value, worth.value)
@@ -111,7 +110,7 @@ def _clause(name: str, own: list[Difference], verb: str) -> str:
     if len(own) > 1 or None in (own[0].before, own[0].after):
         return f"{name} {verb} change for {in_words([*map(_row, own)], 4) or 'the plan'}"
     (only,) = own
-    spelt = f"{name}[{', '.join(only.index)}]" if only.index else name
+    spelt = with_index(name, only.index)
     before, after = (with_unit(value, only.unit) for value in (only.before, only.after))
     return f"{spelt} {verb} go from {before} to {after}"
 

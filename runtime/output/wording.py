@@ -45,6 +45,16 @@ def in_words(names: Sequence[str], most: int = 6) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
 
+def with_index(name: str, index: Sequence[str]) -> str:
+    """Such as `cost[p3, 2]`."""
+    return f"{name}[{', '.join(index)}]" if index else name
+
+
+def capitalised(text: str) -> str:
+    """Unlike `str.capitalize`, it leaves the case of names and units alone."""
+    return text[:1].upper() + text[1:]
+
+
 def printable(text: str) -> str:
     """A user's text must not steer the terminal."""
     return "".join(c if c.isprintable() else " " for c in text)

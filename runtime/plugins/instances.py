@@ -16,7 +16,7 @@ from iotplan.compiler.analysis.instance_graph import InstanceGraph, is_traceable
 from iotplan.compiler.ir import build, segments
 from iotplan.compiler.ir.naming import Index, Rows
 from iotplan.compiler.ir.nodes import Decision, Floats, Gather, Ints, Node, walk
-from iotplan.compiler.ir.problem import Constraint, Field, Problem, Ragged, Value
+from iotplan.compiler.ir.problem import Constraint, Field, Problem, Ragged, Value, innermost
 from iotplan.compiler.ir.rewrite import fix
 from iotplan.compiler.passes.subgraph import Subgraph
 from iotplan.dsl.model import Deployment, Member, Nested, Table, Type
@@ -47,7 +47,7 @@ def instances(whole: Problem, nested: Nested) -> Iterator[Instance]:
     if count == 1:
         rules += [c for c in whole.constraints if c not in rules and {*c.node.decisions} <= own]
     else:
-        roots = [*(_items(f.value) for f in fields.values()), *(rule.node for rule in rules)]
+        roots = [*(innermost(f.value) for f in fields.values()), *(rule.node for rule in rules)]
         roots += filter(None, [guard])
         if not all(map(is_traceable, walk(roots))):
             return
@@ -61,10 +61,6 @@ def _as_deployment(whole: Deployment, nested: Nested) -> Deployment:
     tables = {name: value for name, value in nested.values.items() if isinstance(value, Table)}
     parts = members, nested.constraints, tables, nested.objectives, whole.order, nested.bases
     return Deployment(nested.name, nested.place, *parts)
-
-
-def _items(value: Value) -> Node:
-    return value if isinstance(value, Node) else _items(value.items)
 
 
 def _items_at(value: Value, at: Ints) -> tuple[Node, Ints]:
@@ -105,7 +101,10 @@ class _Cutter:
         if on:
             constraints.append(Constraint(view.name, view.place, on, Index(self._naming, 1)))
         local = {path: self._field(field, at[path]) for path, field in fields.items()}
-        nodes = [*(rule.node for rule in constraints), *(_items(f.value) for f in local.values())]
+        nodes = [
+            *(rule.node for rule in constraints),
+            *(innermost(f.value) for f in local.values()),
+        ]
         decisions = [node for node in walk(nodes) if isinstance(node, Decision)]
         tables = {name: self._rows(table) for name, table in view.tables.items()}
         problem = Problem(

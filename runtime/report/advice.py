@@ -16,7 +16,7 @@ from iotplan.runtime.core.result import Change, Result
 from iotplan.runtime.jobs.job import job_of
 from iotplan.runtime.output.terminal import format_change
 from iotplan.runtime.output.verdict import NOTHING_TO_SPARE, ROOM_TO_SPARE
-from iotplan.runtime.output.wording import format_amount, in_words
+from iotplan.runtime.output.wording import capitalised, format_amount, in_words
 from iotplan.runtime.report.markup import Section, bullets, details, paragraph, plain_table
 from iotplan.runtime.report.rules import rules_html
 
@@ -78,7 +78,7 @@ def _repairs(result: Result) -> list[str]:
 
 def _spelled(changes: list[Change]) -> str:
     text = in_words([format_change(change) for change in changes], _CHANGES_NAMED)
-    return f"{text[0].upper()}{text[1:]}."
+    return f"{capitalised(text)}."
 
 
 def _remedy(result: Result) -> str:

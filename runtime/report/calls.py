@@ -10,6 +10,7 @@ import numpy as np
 
 from iotplan.compiler.evaluate.evaluator import evaluate
 from iotplan.compiler.ground.frame import Frame
+from iotplan.compiler.ground.keys import distinct_rows
 from iotplan.compiler.ground.probe import Probe
 from iotplan.compiler.ground.values import Lists, as_node
 from iotplan.compiler.ir import build, segments
@@ -72,8 +73,7 @@ class Call:
             )
         instances = np.arange(self.frame.size)
         if distinct:
-            keys = np.column_stack([lists.starts, lists.counts])
-            instances = np.sort(np.unique(keys, axis=0, return_index=True)[1])
+            instances, _ = distinct_rows([lists.starts, lists.counts], self.frame.size)
         at, offsets = segments.spans(lists.starts[instances], lists.counts[instances])
         chosen = evaluate(self._selected(lists, at), self.point) > 0
         return Items(lists, at[chosen], instances[segments.owners(offsets)][chosen], self.point)

@@ -54,8 +54,7 @@ def _drawn(_: Problem) -> dict[tuple[str, Extent], list[Outlines]]:
 def _on_the_map(layer: Shapes, lines: Any, geographic: bool) -> Any:
     import shapely
 
-    own = lines[(lines >= layer.first) & (lines < layer.first + len(layer.geometries))]
-    shapes = layer.geometries[own - layer.first]
+    _, shapes = layer.of_rows(lines)
     shapes = shapes[shapely.get_dimensions(shapes) > 0]
     if geographic:
         return shapely.transform(shapes, layer.to_degrees) if layer.to_degrees else shapes[:0]

@@ -31,10 +31,7 @@ class Column:
 
     @property
     def unit(self) -> str:
-        kind = self.type
-        while kind.item:
-            kind = kind.item
-        return kind.unit.text
+        return self.type.innermost.unit.text
 
     @property
     def heading(self) -> str:

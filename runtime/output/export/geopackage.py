@@ -46,8 +46,7 @@ def _write_layer(draft: Path, name: str, page: Page) -> None:
     import shapely
     from pyogrio import raw
 
-    # A plane has no coordinate system to say that it is in metres, so its columns do.
-    columns = page.columns if page.is_geographic else page.columns | page.coordinates
+    columns = page.map_columns
     fields = distinct_names(columns)
     own = {key(field) for field in fields}
     numbering = next(free for free in (f"fid{n or ''}" for n in count()) if free not in own)

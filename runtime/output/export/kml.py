@@ -58,13 +58,9 @@ def zipped(pages: list[Page], path: Path) -> Iterator[bytes]:
     yield stream.getvalue()
 
 
-def _columns(page: Page) -> dict[str, Any]:
-    return page.columns if page.is_geographic else page.columns | page.coordinates
-
-
 def _schema(number: int, name: str, page: Page) -> str:
     fields = []
-    for heading, series in _columns(page).items():
+    for heading, series in page.map_columns.items():
         small = series.type.kind == "int" and (abs(series.numbers) < _LARGEST_INT).all()
         kind = "int" if small else _FIELD_TYPES.get(series.type.kind, "string")
         fields.append(f'<SimpleField name="{_text(heading)}" type="{kind}"/>')
@@ -72,7 +68,7 @@ def _schema(number: int, name: str, page: Page) -> str:
 
 
 def _placemarks(page: Page, schema: int | None) -> Iterator[bytes]:
-    columns, axes = _columns(page), page.axes if page.is_geographic else []
+    columns, axes = page.map_columns, page.axes if page.is_geographic else []
     field, holder = '<Data name="{}"><value>{}</value></Data>', "{}"
     if schema is not None:
         field = '<SimpleData name="{}">{}</SimpleData>'

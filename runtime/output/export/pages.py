@@ -46,6 +46,11 @@ class Page:
         return bool(self.vertices) and "lat" in self.vertices[0]
 
     @property
+    def map_columns(self) -> dict[str, Series]:
+        """For a map's format. A plane has no system that says it is in metres, so columns do."""
+        return self.columns if self.is_geographic else self.columns | self.coordinates
+
+    @property
     def axes(self) -> list[Series]:
         """East and north of the first vertex, then of the next, and so on."""
         return [axis for vertex in self.vertices for axis in vertex.values()]

@@ -33,6 +33,10 @@ class Unit:
     """Kelvins that are known to lie between two temperatures, and so are not a temperature."""
 
     @property
+    def currencies(self) -> set[str]:
+        return {base for base, _ in self.dimension if len(base) == 3 and base.isupper()}
+
+    @property
     def is_level(self) -> bool:
         return self.absolute and self.dimension == _DECIBEL
 

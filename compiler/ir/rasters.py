@@ -158,6 +158,8 @@ class Raster:
         inside = self.covers(column, row)
         if not inside[places.rows].all():
             extent = self._extent(places.geographic)
+            if places.geographic and self.covers(*self.from_globe(*places.points.T[::-1])).any():
+                extent += "; `lat` and `lon` seem to be swapped"
             places.require(inside[places.rows], f"lies outside {self.name}", extent)
         return np.where(inside, column, np.nan)[places.rows], np.where(inside, row, np.nan)[
             places.rows

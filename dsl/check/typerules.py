@@ -123,6 +123,11 @@ def conversion_hint(given: Type, wanted: Type) -> str | None:
     if not other.dimension:
         return f"divide by `1 {one.text}` to get a pure number"
     factor = units.divide(other, one)
+    if len(factor.currencies) == len(factor.dimension) == 2:
+        return (
+            f"currencies do not convert: multiply by a rate in {factor.text}, or give both one "
+            f"type, as in `param NAME: {one.text}`"
+        )
     inverse = units.divide(one, other)
     if len(inverse.text) < len(factor.text) or factor.text == "Hz":
         return f"is a division by a value in {inverse.text} missing?"

@@ -41,7 +41,9 @@ def read_bytes(path: Path, name: str, place: Place | None = None) -> bytes:
     try:
         mode = path.stat().st_mode
         if stat.S_ISDIR(mode) or (place and not stat.S_ISREG(mode)):
-            raise Error(f"{name} is not a file", place, "name a `.iot` file")
+            inside = min(path.glob("*.iot"), default=None)
+            hint = f"did you mean `{Path(name, inside.name)}`?" if inside else "name a `.iot` file"
+            raise Error(f"{name} is not a file", place, hint)
         with path.open("rb") as file:
             data = file.read(limits.MODEL_BYTES + 1)
     except FileNotFoundError:
@@ -55,7 +57,8 @@ def read_bytes(path: Path, name: str, place: Place | None = None) -> bytes:
 def _neighbours(path: Path) -> str | None:
     from difflib import get_close_matches
 
-    close = get_close_matches(path.name, [file.name for file in path.parent.glob("*.iot")], n=1)
+    models = [file.name for file in path.parent.glob("*.iot")]
+    close = get_close_matches(path.name if path.suffix else f"{path.name}.iot", models, n=1)
     return f"did you mean `{close[0]}`?" if close else None
 
 

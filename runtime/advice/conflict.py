@@ -70,9 +70,13 @@ class Conflict:
             only = np.arange(failing[0].index.size) == failing[0].instances[0]
             self._kept, self.minimal = {failing[0].constraint: only}, True
             return
-        if self._found_by_bounds():
-            return
-        for constraint in sorted(self._problem.constraints, key=lambda c: bool(c.requirement)):
+        if alone := _never_met(self._problem):
+            self._kept = alone
+            if sum(node.size for node in self._problem.nodes) >= _TOO_LARGE_TO_ASK:
+                self.minimal = True
+                return
+        constraints = [member for member in self._kept if isinstance(member, Constraint)]
+        for constraint in sorted(constraints, key=lambda c: bool(c.requirement)):
             trial = {**self._kept, constraint: np.zeros(constraint.node.size, dtype=np.bool_)}
             if self._has_plan(trial) is False:
                 self._kept = trial
@@ -86,18 +90,6 @@ class Conflict:
         self._kept |= bounds
         needed += [self._thin(member, self._has_plan_within) for member in bounds]
         self.minimal = all(needed)
-
-    def _found_by_bounds(self) -> bool:
-        """In a model too large to solve many times: one instance that no plan can meet at all."""
-        if sum(node.size for node in self._problem.nodes) < _TOO_LARGE_TO_ASK:
-            return False
-        known = Intervals([constraint.node for constraint in self._problem.constraints])()
-        for constraint in self._problem.constraints:
-            if len(never := np.flatnonzero(known[constraint.node].upper == 0)):
-                self._kept = {constraint: np.arange(constraint.node.size) == never[0]}
-                self.minimal = True
-                return True
-        return False
 
     def _thin(self, member: Constraint | Bound, has_plan: Callable[[Kept], bool | None]) -> bool:
         """Says whether each instance that stays is proven to be needed."""
@@ -128,6 +120,8 @@ class Conflict:
         return self._ask(replace(self._problem, constraints=self._subset(kept)))
 
     def _ask(self, problem: Problem, most: float = np.inf) -> bool | None:
+        if _never_met(problem):
+            return False
         seconds, began = min(_SHARE_FOR_A_QUESTION * self._job.remaining, most), time.monotonic()
         answer = has_plan(self._job, only_what_matters(problem), seconds) if seconds else None
         if answer is not None:
@@ -168,3 +162,15 @@ class Conflict:
             r for r in problem.requirements if any(d in wider for d in r.node.decisions)
         ]
         return with_bounds(replace(problem, constraints=constraints, objectives=[]), wider)
+
+
+def _never_met(problem: Problem) -> Kept:
+    """One instance that no plan within the bounds can meet, if interval arithmetic shows one.
+
+    That is the commonest conflict, a device out of reach, and it takes no solver.
+    """
+    known = Intervals([constraint.node for constraint in problem.constraints])()
+    for constraint in problem.constraints:
+        if len(never := np.flatnonzero(known[constraint.node].upper == 0)):
+            return {constraint: np.arange(constraint.node.size) == never[0]}
+    return {}

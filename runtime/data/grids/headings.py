@@ -87,6 +87,10 @@ def heading_unit(heading: str, name: str, wanted: Unit, quoted: bool) -> Unit:
         named = find_unit(parts.unit) and parts.bracketed and wanted.text
         if whole and not named and not fault.hint:
             return wanted
+        given = find_unit(parts.unit) or find_unit(parts.unit.upper())
+        if given and given.currencies and wanted.currencies - given.currencies:
+            hint = f"currencies do not convert: give the param the type `{given.text}`"
+            raise Unreadable(fault.reason, hint) from None
         hint = fault.hint or f'correct the heading, or read it as it stands with `from "{heading}"`'
         raise Unreadable(fault.reason, None if whole and not fault.hint else hint) from None
 
@@ -105,7 +109,7 @@ def _is_unit(suffix: str, wanted: Type) -> bool:
     except Unreadable as fault:
         # `cost_eur` must not be passed over in silence for a default in dollars.
         other = find_unit(suffix) or find_unit(suffix.upper())
-        money = other and any(len(base) == 3 and base.isupper() for base, _ in other.dimension)
+        money = other and other.currencies
         level = suffix.lower() in ("dbm", "dbw", "mw")
         return bool(fault.hint or (wanted.unit.dimension and (money or level)))
     return True

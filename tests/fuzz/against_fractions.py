@@ -5,11 +5,11 @@ Each model goes to one solver, drawn by its seed from those that take it.
 
 import random
 import sys
-from collections import Counter
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
+from fuzz.compare import run_seeds
 from fuzz.extremes import KINDS
 
 import iotplan
@@ -57,35 +57,22 @@ def judge(model, plan):
     return (said if false else None), plan.status == "optimal"
 
 
-def fault(seed, tally):
+def faults(seed, tally):
     model, solvers = generate(seed)
     try:
         solver, plan = answer(model, solvers)
     except Refusal:  # As dp does once its labels outgrow the time.
         tally["left open by a prover"] += 1
-        return None
+        return []
     wrong, complete = judge(model, plan)
     tally[solver] += 1
     tally[plan.status] += 1
     tally["left open by a prover"] += not complete and solver in PROVERS
-    return wrong and f"{solver}: {wrong}"
-
-
-def main(first, last=None):
-    if last is None:
-        print(generate(first)[0].text)
-    tally, failed = Counter(), 0
-    for seed in range(first, (last or first) + 1):
-        try:
-            found = fault(seed, tally)
-        except Exception as error:
-            found = f"{type(error).__name__}: {error}"
-        if found:
-            failed += 1
-            print(f"seed {seed}: {found}", flush=True)
-    print(f"{failed} of {(last or first) - first + 1} models failed; {dict(+tally)}")
-    return int(bool(failed))
+    return [f"{solver}: {wrong}"] if wrong else []
 
 
 if __name__ == "__main__":
-    sys.exit(main(*map(int, sys.argv[1:])))
+    first, last = int(sys.argv[1]), int(sys.argv[-1])
+    if first == last:
+        print(generate(first)[0].text)
+    sys.exit(run_seeds(faults, first, last))

@@ -24,44 +24,55 @@ SEARCH_EVERY = 25
 """Solvers that prove nothing use up their time, so they get a share of the models."""
 
 
-def faults(seed, tally):
-    """What is wrong with the answers to one model."""
-    model, draw = Generator(seed).generate(), random.Random(seed)
+def judged(solver, problem, truth, tally, scale=1.0):
+    """What is wrong with a solver's answer: nothing or one thing. A refusal is raised."""
+    status, optimum = truth
+    try:
+        result = solve(
+            problem, solver, make_settings(0.15 if solver in SEARCHERS else 60, threads=1)
+        )
+    except Refusal:
+        raise
+    except Exception as error:
+        return [f"{solver}: {type(error).__name__}: {error}"]
+    tally[solver] += 1
+    values = [o.value / scale for o in result.objectives if o.value is not None]
+    agree = all(abs(a - b) <= 2e-5 * max(1, abs(b)) for a, b in zip(values, optimum, strict=False))
+    unproven = result.status == "unknown" or (result.status == "feasible" and status == "optimal")
+    right = (result.status == status and agree) or (unproven and solver in SEARCHERS)
+    if right and not any("a fault in iotplan" in note for note in result.notes):
+        return []
+    return [f"{solver}: {result.status} {values}, not {status} {optimum} {result.notes}"]
+
+
+def enumerated(model, tally):
     status, optimum = model.oracle.solve()
     assert not (model.planted and status == "infeasible")
     tally[status] += 1
+    return status, optimum
+
+
+def faults(seed, tally):
+    """What is wrong with the answers to one model."""
+    model, draw = Generator(seed).generate(), random.Random(seed)
+    truth = enumerated(model, tally)
 
     def judge(solver, problem, label, scale=1.0):
-        seconds = 0.15 if solver in SEARCHERS else 60
         try:
-            result = solve(problem, solver, make_settings(seconds, threads=1))
+            return [label + fault for fault in judged(solver, problem, truth, tally, scale)]
         except Refusal:
             return []
-        except Exception as error:
-            return [f"{solver}{label}: {type(error).__name__}: {error}"]
-        tally[solver] += 1
-        values = [o.value / scale for o in result.objectives if o.value is not None]
-        agree = all(
-            abs(a - b) <= 2e-5 * max(1, abs(b)) for a, b in zip(values, optimum, strict=False)
-        )
-        unproven = result.status == "unknown" or (
-            result.status == "feasible" and status == "optimal"
-        )
-        right = (result.status == status and agree) or (unproven and solver in SEARCHERS)
-        if right and not any("a fault in iotplan" in note for note in result.notes):
-            return []
-        return [f"{solver}{label}: {result.status} {values}, not {status} {optimum} {result.notes}"]
 
     plain = ground(write(model)[0])
     solvers = [*PROVERS, *(SEARCHERS if seed % SEARCH_EVERY == 0 else [])]
     found = [fault for solver in solvers for fault in judge(solver, plain, "")]
     text, scale = restyled(model, seed)
-    found += judge(draw.choice(["auto", "auto", *PROVERS]), ground(text), " restyled", scale)
+    found += judge(draw.choice(["auto", "auto", *PROVERS]), ground(text), "restyled, ", scale)
     left_out = draw.choice(pipeline.PASSES)
     passes, pipeline.PASSES = pipeline.PASSES, [p for p in pipeline.PASSES if p is not left_out]
     try:
         solver = draw.choice(["cpsat", "highs", "z3"])
-        found += judge(solver, replace(plain), f" without {left_out.__name__}")
+        found += judge(solver, replace(plain), f"without {left_out.__name__}, ")
     finally:
         pipeline.PASSES = passes
     return found
@@ -76,22 +87,24 @@ def ground(text):
     return iotplan.loads(text).ground()._problem
 
 
-def main(first, last=None):
-    if last is None:
-        model = Generator(first).generate()
-        print(write(model)[0], restyled(model, first)[0], sep="\n")
+def run_seeds(faults_of, first, last):
+    """Prints each fault as it is found, and the counts at the end. Returns the exit code."""
     tally, failed = Counter(), 0
-    for seed in range(first, (last or first) + 1):
+    for seed in range(first, last + 1):
         try:
-            found = faults(seed, tally)
+            found = faults_of(seed, tally)
         except Exception as error:
             found = [f"{type(error).__name__}: {error}"]
         failed += bool(found)
         for fault in found:
             print(f"seed {seed}: {fault}", flush=True)
-    print(f"{failed} of {(last or first) - first + 1} models failed; {dict(tally)}")
+    print(f"{failed} of {last - first + 1} models failed; {dict(+tally)}")
     return int(bool(failed))
 
 
 if __name__ == "__main__":
-    sys.exit(main(*map(int, sys.argv[1:])))
+    first, last = int(sys.argv[1]), int(sys.argv[-1])
+    if first == last:
+        model = Generator(first).generate()
+        print(write(model)[0], restyled(model, first)[0], sep="\n")
+    sys.exit(run_seeds(faults, first, last))

@@ -42,6 +42,7 @@ def member(row, column):
 
 @dataclass
 class Model:
+    prelude: list[str] = field(default_factory=lambda: ["fn $twice($u) = 2 * $u - 1"])
     members: list[str] = field(default_factory=list)
     objectives: list[tuple[str, str]] = field(default_factory=list)
     oracle: Oracle = field(default_factory=Oracle)
@@ -64,8 +65,7 @@ class Generator:
     def generate(self):
         self._declare()
         self.point = self.oracle.random_point(self.random)
-        if self.chance(0.5):
-            self._chain()
+        self._derive_columns()
         for number in range(self.random.randint(0, 2)):
             self._let(f"d{number}")
         for number in range(self.random.randint(0, 3)):
@@ -186,6 +186,10 @@ class Generator:
             except Undefined:
                 if not self.model.planted:
                     return code
+
+    def _derive_columns(self):
+        if self.chance(0.5):
+            self._chain()
 
     def _chain(self):
         def make():

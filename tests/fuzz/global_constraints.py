@@ -11,7 +11,12 @@ import itertools
 import math
 import random
 import sys
+from pathlib import Path
 from typing import NamedTuple
+
+sys.path.insert(0, str(Path(__file__).parents[1]))
+
+from fuzz.built_ins import are_rounds, fewest_links, most_ways
 
 import iotplan
 
@@ -30,58 +35,6 @@ class Term(NamedTuple):
     text: str
     value: object
     """A function of a plan, which is a dict of decisions."""
-
-
-def fewest_links(arcs, start, goals):
-    seen, layer, steps = {start}, {start}, 0
-    while layer and not layer & goals:
-        layer = {b for a, b in arcs if a in layer} - seen
-        seen, steps = seen | layer, steps + 1
-    return steps if layer else math.inf
-
-
-def most_ways(arcs, start, goals):
-    if start in goals:
-        return math.inf
-
-    def ways(path):
-        for a, b in arcs:
-            if a == path[-1] and b not in path:
-                yield from (
-                    [frozenset(path[1:]) or frozenset([("direct", b)])]
-                    if b in goals
-                    else ways([*path, b])
-                )
-
-    def packed(options):
-        return max(
-            (
-                1 + packed([o for o in options[n + 1 :] if not o & way])
-                for n, way in enumerate(options)
-            ),
-            default=0,
-        )
-
-    return packed(list(set(ways([start]))))
-
-
-def are_rounds(arcs, depot):
-    """Walks each round and crosses it out. Without a depot, the first link's tail is one."""
-    left, entered = set(arcs), set()
-    base = min(left)[0] if depot is None and left else depot
-    while firsts := sorted(arc for arc in left if arc[0] == base):
-        left.remove(firsts[0])
-        at = firsts[0][1]
-        while at != base:
-            onward = [arc for arc in left if arc[0] == at]
-            if at in entered or len(onward) != 1:
-                return False
-            entered.add(at)
-            left.remove(onward[0])
-            at = onward[0][1]
-        if depot is None:
-            break
-    return not left
 
 
 class Network:

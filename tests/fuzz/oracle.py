@@ -60,6 +60,7 @@ def compiled(source):
 
 class Oracle:
     def __init__(self):
+        self.functions = dict(FUNCTIONS)
         self.tables = {}
         self.decisions = []
         self.columns = []
@@ -91,7 +92,7 @@ class Oracle:
         return [random.choice(values) for _, _, values in self.decisions]
 
     def scope(self, point):
-        scope = {**FUNCTIONS, **self.tables}
+        scope = {**self.functions, **self.tables}
         for (row, name, _), value in zip(self.decisions, point, strict=True):
             (scope if row is None else vars(row))[name] = value
         for name, source in self.columns:

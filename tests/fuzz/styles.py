@@ -38,11 +38,10 @@ def write(model, changes=(), seed=0):
         + (f"{scale!r} * ({value})" if scale != 1 else value)
         for rank, (sense, value) in enumerate(model.objectives)
     ]
-    text = "fn $twice($u) = 2 * $u - 1\n"
     if "extending" in changes:
         members += ["constraint $dropped: false", "}\ndeployment $top extends $base {"]
         members.append("constraint $dropped: true")
-    text += "\n".join(["deployment $base {", *members, *objectives, "}\n"])
+    text = "\n".join([*model.prelude, "deployment $base {", *members, *objectives, "}\n"])
 
     def length(match):
         unit = draw.choice(list(METRES)) if "other units" in changes else "m"

@@ -2,7 +2,7 @@ from collections import Counter
 from fractions import Fraction
 
 import pytest
-from fuzz.against_fractions import PROVERS, fault
+from fuzz.against_fractions import PROVERS, faults
 from fuzz.exact import Form, Model
 
 # Each of these once showed a fault of a kind of its own.
@@ -11,7 +11,7 @@ KEPT = [1487, 1549, 1722, 2001, 10748, 15156, 15219, 15827, 20587, 27111, 27538,
 
 def test_no_false_claim_on_awkward_numbers():
     tally = Counter()
-    found = {seed: fault(seed, tally) for seed in [*range(1, 85), *KEPT]}
+    found = {seed: faults(seed, tally) for seed in [*range(1, 85), *KEPT]}
     assert {seed: wrong for seed, wrong in found.items() if wrong} == {}
     assert all(tally[solver] for solver in PROVERS)
     assert tally["optimal"] > 45 and tally["infeasible"] > 3

@@ -75,7 +75,8 @@ def _later(calendar: Calendar, moment: Node, duration: Node, frame: Frame, place
         return build.constant(np.where(fits, shifted, moment.values), "int", place)
     whole = build.apply("floor", build.apply("add", shift, 0.5, place=place), place=place)
     result = build.apply("add", moment, build.apply("mul", whole, moments.ZONES), place=place)
-    calendar.shifts[result] = moment, shift
+    if result is not moment:
+        calendar.shifts[result] = moment, shift
     return result
 
 

@@ -138,3 +138,8 @@ def test_older_models_keep_their_names_and_sums():
       }"""
     plan = iotplan.loads(text).solve(threads=1)
     assert (plan["pick"], plan["left"]) == ("2", 2003)
+
+
+def test_a_picked_moment_may_be_shifted_by_nothing():
+    plan = solve("param wait = 0 min var v: t maximize v.at + wait - t[1].at")
+    assert plan.objective == 26.5 * 3600

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 import re
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from dataclasses import replace
 from fractions import Fraction
 from typing import Any
@@ -91,7 +91,7 @@ def _by_cores(task: Task) -> Outcome | None:
         for column, true, penalty in zip(goal.columns, wanted, penalties, strict=True)
         if penalty
     ]
-    with search.interrupting(context.interrupt), suppress(z3.Z3Exception):
+    with _interruptible(search, context), suppress(z3.Z3Exception):
         optimizer.from_string(_statements(_script(program)) + "".join(soft))
         if optimizer.check() == z3.sat:
             values = _read(optimizer.model(), len(program.columns))
@@ -104,6 +104,17 @@ def _by_cores(task: Task) -> Outcome | None:
 def _script(program: Program) -> smt2.Script:
     labels = text.beside("v", text.counting(np.arange(len(program.columns))))
     return smt2.Script(program, labels, pseudo_boolean=True)
+
+
+def _interruptible(search: Search, context: Any) -> AbstractContextManager[None]:
+    import z3
+
+    def interrupt() -> None:
+        # The call raises the context's last error, which is that it was interrupted before.
+        with suppress(z3.Z3Exception):
+            context.interrupt()
+
+    return search.interrupting(interrupt)
 
 
 def _statements(script: smt2.Script) -> str:
@@ -143,7 +154,7 @@ class _Session:
         solver = (z3.SimpleSolver if bounded else z3.Optimize)(ctx=self._context)
         solver.set(random_seed=search.settings.seed, ctrl_c=False)
         goal = z3.Real("goal", self._context)
-        with search.interrupting(self._context.interrupt):
+        with _interruptible(search, self._context):
             try:
                 solver.from_string(source)
                 return self._bisect(solver, goal) if bounded else self._optimize(solver, goal)

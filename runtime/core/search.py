@@ -113,9 +113,10 @@ class Search:
             return "feasible"
         rounding = self.rounding
         # The size takes work to find, and is never more than the value.
-        possible = gap <= self.settings.gap * abs(self.value) + rounding
-        proven = gap <= rounding or (possible and gap <= self.tolerance(self.value) + rounding)
-        return "optimal" if proven else "feasible"
+        if rounding < gap <= self.settings.gap * abs(self.value) + rounding:
+            # A size of nothing is a plan at its simple bound, which is a proof by itself.
+            gap = min(gap - self.tolerance(self.value), self.size(self.value))
+        return "optimal" if gap <= rounding else "feasible"
 
     @property
     def rounding(self) -> float:

@@ -132,3 +132,10 @@ def test_no_proof_is_claimed_that_cannot_be_confirmed():
     constraint c: 100003 * a - 99991 * b == 1
     minimize a * x + exp(x)"""
     assert solve(body, "scip", 2).status != "infeasible"
+
+
+@pytest.mark.parametrize("solver", FINITE)
+def test_a_large_value_at_its_simple_bound_is_proven(solver):
+    body = """var n: int in 2..4  var idle: int in 0..1000000000  constraint c: idle != 7
+      maximize 7e10 * normal_cdf(n)"""
+    assert optimum(body, solver) == near(7e10 * 0.9999683287581669)

@@ -24,25 +24,42 @@ SEARCH_EVERY = 25
 """Solvers that prove nothing use up their time, so they get a share of the models."""
 
 
-def judged(solver, problem, truth, tally, scale=1.0):
-    """What is wrong with a solver's answer: nothing or one thing. A refusal is raised."""
+def judged(solver, problem, truth, tally, scale=1.0, seconds=None):
+    """What is wrong with a solver's answer: nothing or one thing. A refusal is raised.
+
+    Given so many `seconds`, a solver may leave the answer open, but still claim nothing false.
+    """
     status, optimum = truth
+    seconds = 0.15 if solver in SEARCHERS else seconds
     try:
-        result = solve(
-            problem, solver, make_settings(0.15 if solver in SEARCHERS else 60, threads=1)
-        )
+        result = solve(problem, solver, make_settings(seconds or 300, threads=1))
     except Refusal:
         raise
     except Exception as error:
         return [f"{solver}: {type(error).__name__}: {error}"]
     tally[solver] += 1
     values = [o.value / scale for o in result.objectives if o.value is not None]
-    agree = all(abs(a - b) <= 2e-5 * max(1, abs(b)) for a, b in zip(values, optimum, strict=False))
+    right = result.status == status and all(map(_near, values, optimum))
     unproven = result.status == "unknown" or (result.status == "feasible" and status == "optimal")
-    right = (result.status == status and agree) or (unproven and solver in SEARCHERS)
+    if unproven and seconds:
+        tally["left open by a prover"] += solver not in SEARCHERS
+        right = not optimum or _brackets(result.objectives[0], optimum[0], scale)
     if right and not any("a fault in iotplan" in note for note in result.notes):
         return []
     return [f"{solver}: {result.status} {values}, not {status} {optimum} {result.notes}"]
+
+
+def _near(value, optimum):
+    return abs(value - optimum) <= 2e-5 * max(1, abs(optimum))
+
+
+def _brackets(objective, optimum, scale):
+    """Whether the optimum lies between the plan's value and the bound."""
+    sign = 1 if objective.sense == "minimize" else -1
+    return all(
+        end is None or _near(end / scale, optimum) or side * (end / scale - optimum) > 0
+        for end, side in [(objective.value, sign), (objective.bound, -sign)]
+    )
 
 
 def enumerated(model, tally):

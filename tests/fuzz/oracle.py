@@ -3,7 +3,7 @@
 import itertools
 import math
 import operator
-from functools import cache
+from functools import cache, partial
 from types import SimpleNamespace
 
 
@@ -11,15 +11,15 @@ class Undefined(Exception):
     pass
 
 
-def close(a, b):
-    """The generator's numbers are short and of the order of 1, so a tie is never in doubt."""
-    return abs(a - b) <= 1e-10 * max(1, abs(a), abs(b))
+TESTS = {"<=": operator.le, ">=": operator.ge, "<": operator.lt, ">": operator.gt}
+TESTS |= {"==": operator.eq, "!=": operator.ne}
+
+# The generator's numbers are short and of the order of 1, so a tie is never in doubt.
+close = partial(math.isclose, rel_tol=1e-10, abs_tol=1e-10)
 
 
 def compare(a, sign, b):
-    tests = {"<=": operator.le, ">=": operator.ge, "<": operator.lt, ">": operator.gt}
-    test = {**tests, "==": operator.eq, "!=": operator.ne}[sign]
-    return test(0, 0) if close(a, b) else test(a, b)
+    return TESTS[sign](0, 0) if close(a, b) else TESTS[sign](a, b)
 
 
 def floor(x):

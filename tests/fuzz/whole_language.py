@@ -4,6 +4,7 @@ Each model goes to one solver, drawn by its seed from those that take it. One se
 model.
 """
 
+import gc
 import random
 import sys
 from pathlib import Path
@@ -18,6 +19,7 @@ import iotplan
 from iotplan.dsl.errors import Refusal
 
 SEARCH_EVERY = 199
+SECONDS = 4
 
 
 def written(seed):
@@ -33,13 +35,14 @@ def faults(seed, tally):
     solvers = draw.sample(["auto", *PROVERS], len(PROVERS) + 1)
     for solver in [draw.choice(SEARCHERS)] * (seed % SEARCH_EVERY == 0) + solvers:
         try:
-            return judged(solver, problem, truth, tally, scale)
+            return judged(solver, problem, truth, tally, scale, SECONDS)
         except Refusal:
             tally[f"refused by {solver}"] += 1
     return ["no solver takes it"]
 
 
 if __name__ == "__main__":
+    gc.set_threshold(200_000, 2, 2)  # As the command does.
     first, last = int(sys.argv[1]), int(sys.argv[-1])
     if first == last:
         print(written(first)[1])

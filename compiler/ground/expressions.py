@@ -23,9 +23,8 @@ from iotplan.compiler.ground import (
 )
 from iotplan.compiler.ground.frame import Frame
 from iotplan.compiler.ground.operators import operate
-from iotplan.compiler.ground.values import Grounded, Lists, as_node, counting, kind_of, pick
+from iotplan.compiler.ground.values import Grounded, Lists, counting, kind_of, pick
 from iotplan.compiler.ir import build
-from iotplan.compiler.ir.naming import Position
 from iotplan.compiler.ir.nodes import Node
 from iotplan.dsl import model
 from iotplan.dsl.check import networks
@@ -114,13 +113,7 @@ def _operation(grounder: Grounder, expr: model.Operation, frame: Frame) -> Groun
     args = [grounder.node(arg, frame) for arg in expr.args]
     if expr.op != "distance":
         return operate(expr.op, args, frame, expr.place)
-
-    def at(everyone: Position, row: Node) -> Position:
-        first, second = (pick(axis, row, expr.place) for axis in (everyone.first, everyone.second))
-        return Position(as_node(first), as_node(second), everyone.geographic)
-
-    a, b = places.in_one_system(grounder, expr)
-    return geometry.distance(at(a, args[0]), at(b, args[1]), expr.place)
+    return geometry.distance(places.in_one_system(grounder, expr), args, expr.place)
 
 
 def _read(grounder: Grounder, expr: model.Read, frame: Frame) -> Grounded:

@@ -2,27 +2,43 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import ArrayLike
 
+from iotplan.compiler.ground.values import as_node, pick
 from iotplan.compiler.ir import build
 from iotplan.compiler.ir.naming import Position
-from iotplan.compiler.ir.nodes import Floats, Node
+from iotplan.compiler.ir.nodes import Const, Floats, Node
 from iotplan.dsl.errors import Place
 
 EARTH_RADIUS = 6_371_008.8
 """In metres."""
 
 
-def distance(a: Position, b: Position, place: Place) -> Node:
+def distance(tables: Sequence[Position], rows: Sequence[Node], place: Place) -> Node:
+    """From each of some rows of one table to the matching row of another."""
+
     def op(name: str, *args: Node | float) -> Node:
         return build.apply(name, *args, place=place)
 
-    first, second = op("sub", a.first, b.first), op("sub", a.second, b.second)
+    def at(column: Node, row: Node) -> Node:
+        return as_node(pick(column, row, place))
+
+    def cosine(latitudes: Node, row: Node, picked: Node) -> Node:
+        """There are often far fewer places than pairs."""
+        by_place = isinstance(picked, Const) and latitudes.size < row.size
+        return at(op("cos", latitudes), row) if by_place else op("cos", picked)
+
+    (a, b), (one, other) = tables, rows
+    start, end = at(a.first, one), at(b.first, other)
+    first, second = op("sub", start, end), op("sub", at(a.second, one), at(b.second, other))
     if not a.geographic:
         return op("hypot", first, second)
     north, east = (op("pow", op("sin", op("mul", angle, 0.5)), 2) for angle in (first, second))
-    haversine = op("add", north, op("mul", op("mul", op("cos", a.first), op("cos", b.first)), east))
+    rings = op("mul", cosine(a.first, one, start), cosine(b.first, other, end))
+    haversine = op("add", north, op("mul", rings, east))
     return op("mul", op("asin", op("sqrt", haversine)), 2 * EARTH_RADIUS)
 
 

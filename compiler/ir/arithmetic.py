@@ -13,7 +13,7 @@ only to `CURVE_TOLERANCE` of its own value.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -44,6 +44,7 @@ OWN_ROUNDING = 2.0**-52 / ROUNDING
 FORGIVING = frozenset(op.name for op in OPERATIONS.values() if op.tolerant)
 KEEPS_TERMS = frozenset({"sum", *(op.name for op in OPERATIONS.values() if op.keeps_terms)})
 
+_BLOCK = 2**14
 _POWERS_OF_TEN = np.array([float(10**n) for n in range(100)])
 
 Numbers = tuple[Floats, ...]
@@ -85,6 +86,12 @@ def allowance(share: float, *operands: Numbers) -> Floats:
 
 def apply(op: str, operands: Sequence[Numbers], share: float, measured: bool) -> Numbers:
     """Callers silence NumPy's warnings: what is undefined comes out as NaN or an infinity."""
+    if share or measured:
+        return _in_blocks(lambda some: _apply(op, some, share, measured), operands)
+    return _apply(op, operands, share, measured)
+
+
+def _apply(op: str, operands: Sequence[Numbers], share: float, measured: bool) -> Numbers:
     if op in FORGIVING:
         result = _forgiving(op, operands, share)
         if op == "mod" and measured and share:
@@ -116,15 +123,40 @@ def shortest(values: Floats, magnitudes: Floats, cancelled: float = 1000) -> Flo
     Values are left alone unless their magnitudes are `cancelled` times as large.
     """
     with np.errstate(all="ignore"):
-        at = (magnitudes > cancelled * np.abs(values)) & (values != np.rint(values))
-        if not at.any():
-            return values
-        rough, noise = values[at], magnitudes[at] * (ROUNDING / 8)
-        shift = _POWERS_OF_TEN[np.clip(-np.log10(8 * noise), 0, 99).astype(np.int64)]
-        short = np.rint(rough * shift) / shift + 0.0
-        tidy = values.copy()
-        tidy[at] = np.where((np.abs(short - rough) <= noise) & (noise < 0.1), short, rough)
+        return _in_blocks(lambda one: (_shortest(one[0], cancelled),), [(values, magnitudes)])[0]
+
+
+def _shortest(numbers: Numbers, cancelled: float) -> Floats:
+    values, magnitudes = numbers
+    at = np.nonzero((magnitudes > cancelled * np.abs(values)) & (values != np.rint(values)))
+    if not len(at[0]):
+        return values
+    rough, noise = values[at], magnitudes[at] * (ROUNDING / 8)
+    shift = _POWERS_OF_TEN[np.clip(-np.log10(8 * noise), 0, 99).astype(np.int64)]
+    short = np.rint(rough * shift) / shift + 0.0
+    tidy = values.copy()
+    tidy[at] = np.where((np.abs(short - rough) <= noise) & (noise < 0.1), short, rough)
     return tidy
+
+
+def _in_blocks(
+    rule: Callable[[Sequence[Numbers]], Numbers], operands: Sequence[Numbers]
+) -> Numbers:
+    """A rule that takes each instance by itself, on long vectors a block at a time.
+
+    Keeping track of rounding takes a dozen passes, which cost little while they stay in the cache.
+    """
+    size = max(np.size(own[0]) for own in operands)
+    if size <= 2 * _BLOCK or any(np.ndim(channel) != 1 for own in operands for channel in own):
+        return rule(operands)
+    whole: Numbers = ()
+    for start in range(0, size, _BLOCK):
+        part = slice(start, start + _BLOCK)
+        found = rule([tuple(c if len(c) == 1 else c[part] for c in own) for own in operands])
+        whole = whole or tuple(np.empty(size, channel.dtype) for channel in found)
+        for channel, piece in zip(whole, found, strict=True):
+            channel[part] = piece
+    return whole
 
 
 def _forgiving(op: str, operands: Sequence[Numbers], share: float) -> Floats:
@@ -169,6 +201,8 @@ def _carried(op: str, operands: Sequence[Numbers], result: Floats) -> Floats:
         return first
     if op == "log":
         return np.asarray(first / np.abs(a) + np.abs(result))
+    if op in ("sin", "cos"):
+        return _of_wave(first, result)
     if op not in KEEPS_TERMS and op != "hypot":
         return _by_nudging(op, operands, result)
     second = magnitude(operands[1])
@@ -183,12 +217,24 @@ def _carried(op: str, operands: Sequence[Numbers], result: Floats) -> Floats:
     return np.asarray(np.maximum(first, second) + OWN_ROUNDING * size)
 
 
+def _of_wave(inherited: Floats, result: Floats) -> Floats:
+    """What nudging finds, without a second sine: the slope, and at a crest the curvature."""
+    slope = np.sqrt(1 - result * result) + ROUNDING / 2 * inherited
+    moved = np.where(inherited < np.inf, np.minimum(inherited * slope, 2 / ROUNDING), 0.0)
+    return np.asarray(np.abs(result) + moved)
+
+
 def _by_nudging(op: str, operands: Sequence[Numbers], result: Floats) -> Floats:
     """How far the result moves when each operand is off by all that it may be."""
     total = np.abs(result)
     for position, operand in enumerate(operands):
         nudged = [other[0] for other in operands]
         nudged[position] = operand[0] + ROUNDING * magnitude(operand)
-        moved = np.abs(OPERATIONS[op].value(*nudged) - result)
+        if op == "pow" and position:
+            # By its slope, for NumPy takes very long to find that a negative base has no power.
+            base = np.where(nudged[0] > 0, nudged[0], 1.0)
+            moved = np.abs(result * np.log(base)) * (ROUNDING * magnitude(operand))
+        else:
+            moved = np.abs(OPERATIONS[op].value(*nudged) - result)
         total = total + np.where(moved < np.inf, moved, 0.0) / ROUNDING
     return np.asarray(total)

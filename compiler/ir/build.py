@@ -191,9 +191,13 @@ def _exact_if_whole(operand: Numbers) -> Numbers:
 
 def _worth_keeping(result: Numbers, cancels: bool) -> Numbers:
     """Drops magnitudes that say little more than the values do: `ROUNDING` has room for those."""
-    if len(result) == 1 or not (result[1] > 4 * np.abs(result[0])).any():
+    if len(result) == 1:
+        return result
+    values, magnitudes = result
+    # If any is worth it, one of the first few nearly always is.
+    if not any((magnitudes[at] > 4 * np.abs(values[at])).any() for at in (slice(256), slice(None))):
         return result[:1]
-    return (arithmetic.shortest(result[0], result[1]), result[1]) if cancels else result
+    return (arithmetic.shortest(values, magnitudes), magnitudes) if cancels else result
 
 
 def _kind_of_number(value: float) -> Kind:

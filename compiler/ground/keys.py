@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from iotplan.compiler.ir import segments
-from iotplan.compiler.ir.arithmetic import ROUNDING
+from iotplan.compiler.ir.arithmetic import EXACT_FLOATS, ROUNDING
 from iotplan.compiler.ir.nodes import Floats, Ints
 
 Keys = Floats | Ints
@@ -38,6 +38,8 @@ class _Axis:
             return np.full(len(queries), -1)
         with np.errstate(invalid="ignore"):
             if self.distinct is None:
+                if (plain := self._plain_codes(queries)) is not None:
+                    return plain
                 nearest = np.rint(queries)
                 codes = (nearest - self.low).astype(np.int64)
                 codes[(codes < 0) | (codes >= self.width)] = -1
@@ -50,6 +52,17 @@ class _Axis:
             close = np.abs(found - asked) <= 4 * ROUNDING * np.maximum(np.abs(found), self._scale)
             codes[inexact[~close | (self.whole & (asked == np.rint(asked)))]] = -1
         return codes
+
+    def _plain_codes(self, queries: Keys) -> Ints | None:
+        """The usual case takes few passes: every query is whole, and within the range."""
+        if not len(queries) or abs(self.low) > EXACT_FLOATS / 2:
+            return None
+        codes = queries.astype(np.int64)
+        if not (codes == queries).all():
+            return None
+        codes -= int(self.low)
+        # Read without a sign, a negative code is a huge one.
+        return codes if codes.view(np.uint64).max() < self.width else None
 
     @property
     def _scale(self) -> float:
@@ -70,7 +83,8 @@ class KeyTable:
             if self._width * axis.width > _LARGEST_CODE:
                 self._renumbered[number], self.codes = np.unique(self.codes, return_inverse=True)
                 self._width = len(self._renumbered[number])
-            self.codes = self.codes * axis.width + axis.encode(column)
+            self.codes *= axis.width
+            self.codes += axis.encode(column)
             self._width *= axis.width
 
     @cached_property
@@ -113,6 +127,15 @@ class KeyTable:
             codes += own
             codes[missing] = -1
         return codes
+
+
+def are_ascending(columns: Sequence[Keys]) -> bool:
+    """Whether each row is above the one before, by the first key in which they differ."""
+    *leading, last = columns
+    rises = last[1:] > last[:-1]
+    for column in leading[::-1]:
+        rises = (column[1:] > column[:-1]) | (rises & (column[1:] == column[:-1]))
+    return bool(rises.all())
 
 
 def distinct_rows(columns: Sequence[Keys], size: int) -> tuple[Ints, Ints]:

@@ -35,8 +35,10 @@ def near(
     if found is None:
         return None
     codes = [o * len(items) + c if of_items else c * len(items) + o for c, o in found]
-    query, item = np.divmod(np.sort(np.concatenate(codes)), len(items))
-    return item, segments.offsets_of(np.bincount(query, minlength=len(queries)))
+    ranked = np.sort(np.concatenate(codes))
+    firsts = np.arange(len(queries) + 1) * len(items)
+    offsets = np.searchsorted(ranked, firsts)
+    return ranked - np.repeat(firsts[:-1], np.diff(offsets)), offsets
 
 
 def _by_cells(centres: Floats, others: Floats, groups: list[Group]) -> list[Pairs] | None:
@@ -60,10 +62,13 @@ def _by_cells(centres: Floats, others: Floats, groups: list[Group]) -> list[Pair
         if (room := room - int((ends - starts).sum())) < 0:
             return None
         positions, offsets = segments.spans(starts, ends - starts)
-        centre, other = np.repeat(rows, np.diff(offsets[::3])), order[positions]
-        gaps = centres.take(centre, axis=0) - others.take(other, axis=0)
-        close = np.einsum("ij,ij->i", gaps, gaps) <= reach**2
-        found.append((centre[close], other[close]))
+        counts = np.diff(offsets[::3])
+        squares = np.zeros(len(positions))
+        for axis in range(centres.shape[1]):
+            gaps = np.repeat(centres[rows, axis], counts) - others[order, axis][positions]
+            squares += np.square(gaps, out=gaps)
+        close = np.flatnonzero(squares <= reach**2)
+        found.append((np.repeat(rows, counts)[close], order[positions[close]]))
     return found
 
 

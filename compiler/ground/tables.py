@@ -12,7 +12,7 @@ from iotplan.compiler.ground import nesting, places
 from iotplan.compiler.ground.frame import Frame, Owner
 from iotplan.compiler.ground.indexing import Directory
 from iotplan.compiler.ground.inputs import Column, Sheet
-from iotplan.compiler.ground.keys import distinct_rows
+from iotplan.compiler.ground.keys import are_ascending, distinct_rows
 from iotplan.compiler.ground.loops import expand
 from iotplan.compiler.ground.scope import conjuncts
 from iotplan.compiler.ground.values import as_data, as_node, counting, kind_of, merged
@@ -168,7 +168,7 @@ class TableRows:
             keys = (self.grounder.naming.encode(self._ids()),)
         else:
             keys = self.key_values()
-        if not keys or (keys[0][1:] > keys[0][:-1]).all():
+        if not keys or are_ascending(keys):
             return
         first, which = distinct_rows((*self.owner_key, *keys), self.size)
         if len(first) < self.size:

@@ -105,7 +105,10 @@ class Naming:
 
     def labels(self, values: Floats, kind: Type) -> list[str]:
         """Values as they stand in an id or an index."""
-        return [_label(value, kind, None) for value in self.show(values, kind)]
+        shown = self.show(values, kind)
+        if set(map(type, shown)) <= {str, int}:
+            return list(map(str, shown))
+        return [_label(value, kind, None) for value in shown]
 
 
 @dataclass(eq=False)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -84,13 +84,17 @@ class Affine:
     def counts(self) -> Ints:
         return np.diff(self.offsets)
 
+    @cached_property
+    def _even_width(self) -> int:
+        return segments.even_width(self.offsets)
+
     @property
     def owners(self) -> Ints:
         return segments.owners(self.offsets)
 
     def spread(self, values: Floats) -> Floats:
         """From one value for each form to one for each term."""
-        return np.repeat(values, self.counts)
+        return np.repeat(values, self._even_width or self.counts)
 
     def total(self, terms: Floats | Mask) -> Floats:
         """From one value for each term to their sum in each form."""
@@ -139,10 +143,22 @@ class Affine:
             return replace(filled, constant=constant, magnitude=magnitude)
         offsets = self.offsets + other.offsets
         columns, weights = np.empty(offsets[-1], dtype=np.int64), np.empty(offsets[-1])
-        for part, before in ((self, other.offsets[:-1]), (other, self.offsets[1:])):
-            at = np.repeat(before, part.counts) + np.arange(len(part.columns))
-            columns[at], weights[at] = part.columns, part.weights
+        for part, own, at in self._places_beside(other):
+            columns[at], weights[at] = part.columns[own], part.weights[own]
         return Affine(offsets, columns, weights, constant, magnitude)
+
+    def _places_beside(self, other: Affine) -> Iterator[tuple[Affine, slice, slice | Ints]]:
+        """Some terms of one of the two, and where they stand among the terms of the sum."""
+        left, right = self._even_width, other._even_width
+        if left and right:
+            for part, width, before in ((self, left, 0), (other, right, left)):
+                for n in range(width):
+                    yield part, slice(n, None, width), slice(before + n, None, left + right)
+            return
+        for part, starts in ((self, other.offsets[:-1]), (other, self.offsets[1:])):
+            at = np.repeat(starts, part.counts)
+            at += np.arange(len(at))
+            yield part, slice(None), at
 
     def __sub__(self, other: Affine | Numbers) -> Affine:
         return self + (-other)
@@ -162,7 +178,8 @@ class Affine:
         return replace(self, weights=self.weights * scales[self.columns])
 
     def complement(self) -> Affine:
-        return -self + 1.0
+        constant, magnitude = 1.0 - self.constant, self.magnitude + 1.0
+        return Affine(self.offsets, self.columns, -self.weights, constant, magnitude)
 
     def sums(self, offsets: Ints) -> Affine:
         """Add up the forms of each segment."""
@@ -179,9 +196,12 @@ class Affine:
         """The same forms with their columns in order, each once, and none that cancels out."""
         if not len(self.columns):
             return self
-        keys = self.owners * (self.columns.max() + 1) + self.columns
-        if (keys[1:] > keys[:-1]).all():
+        in_order = np.ones(len(self.columns) + 1, dtype=np.bool_)
+        np.greater(self.columns[1:], self.columns[:-1], out=in_order[1:-1])
+        in_order[self.offsets] = True
+        if in_order.all():
             return self
+        keys = self.owners * (self.columns.max() + 1) + self.columns
         order = np.argsort(keys, kind="stable")
         keys, weights = keys[order], self.weights[order]
         first = np.concatenate([[True], keys[1:] != keys[:-1]])

@@ -13,7 +13,7 @@ import numpy as np
 
 from iotplan.compiler.analysis.terms import Piece, extremes
 from iotplan.compiler.ir.global_rule import Global, Rule
-from iotplan.compiler.ir.nodes import Apply, Ints, Node
+from iotplan.compiler.ir.nodes import Apply, Ints, Node, walk
 from iotplan.compiler.linear.affine import Affine
 from iotplan.compiler.linear.builder import Scope
 from iotplan.compiler.linear.polarity import Need
@@ -72,7 +72,13 @@ def state_limits(low: Lowering, node: Apply, at: Ints, truth: bool, scope: Scope
 
 
 def compares_global(node: Apply) -> bool:
-    return node.op == "le" and any(_globals_at(arg, np.arange(arg.size)) for arg in node.args)
+    return node.op == "le" and any(map(_holds_global, node.args))
+
+
+def _holds_global(node: Node) -> bool:
+    """A look at the graph settles nearly every case, without an array of instances."""
+    possible = any(isinstance(below, Global) for below in walk([node]))
+    return possible and bool(_globals_at(node, np.arange(node.size)))
 
 
 def _globals_at(node: Node, at: Ints) -> list[tuple[Global, Ints, object, Ints]]:

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import lru_cache
 
 import numpy as np
 
+from iotplan.compiler.ir import segments
 from iotplan.compiler.ir.problem import Problem
 from iotplan.compiler.linear.affine import Affine
 from iotplan.compiler.linear.program import Columns
@@ -22,8 +24,9 @@ def export(problem: Problem) -> Iterator[bytes]:
     yield "".join(f"\\ {remark}\n" for remark in names.remarks(problem, 1)).encode()
     yield b"Maximize\n objective:" if maximize else b"Minimize\n objective:"
     for part in text.slices(len(objective.columns)):
-        terms = Affine.of_columns(objective.columns[part], objective.weights[part])
-        yield text.lines(_terms(terms.sums(np.array([0, len(terms)])), columns))
+        used, zero = objective.columns[part], np.zeros(1)
+        line = Affine(np.array([0, len(used)]), used, objective.weights[part], zero, zero)
+        yield text.lines(_terms(line, columns))
     yield b"\nSubject To\n"
     if not any(len(block) for block in program.rows):
         # GLPK refuses a file that has no row.
@@ -41,6 +44,7 @@ def _signed(value: float) -> str:
     return f" {'-' if value < 0 else '+'} {text.plain(abs(value))}"
 
 
+@lru_cache(maxsize=4096)
 def _weight(value: float) -> str:
     return {1.0: " + ", -1.0: " - "}.get(value) or f"{_signed(value)} "
 
@@ -52,9 +56,17 @@ def _terms(forms: Affine, columns: Text) -> Runs:
         forms = forms + nothing.keep_terms(empty)
     parts = [text.numbers(forms.weights, _weight), text.pick(columns, forms.columns)]
     if forms.counts.max() > _TERMS_IN_A_LINE:
-        rank = np.arange(len(forms.columns)) - np.repeat(forms.offsets[:-1], forms.counts)
-        parts.insert(0, text.either((rank % _TERMS_IN_A_LINE == 0) & (rank > 0), "\n"))
+        parts.insert(0, _line_breaks(forms))
     return Runs(text.beside(*parts), forms.offsets)
+
+
+def _line_breaks(forms: Affine) -> Text:
+    """For each term, a line feed if a full line of its row lies before it."""
+    counts = (forms.counts - 1) // _TERMS_IN_A_LINE
+    lines = segments.spans(np.ones(len(forms), dtype=np.int64), counts)[0]
+    breaks = np.zeros((len(forms.columns), 1), dtype=np.uint8)
+    breaks[np.repeat(forms.offsets[:-1], counts) + _TERMS_IN_A_LINE * lines] = ord("\n")
+    return breaks
 
 
 def _domains(columns: Columns, labels: Text) -> Iterator[bytes]:

@@ -9,9 +9,11 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Sequence
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from iotplan.compiler.ir import naming
 from iotplan.compiler.ir.naming import Index
 from iotplan.compiler.ir.nodes import Floats, Ints
 from iotplan.compiler.ir.problem import Problem
@@ -27,6 +29,8 @@ _MISREAD = re.compile(
     r"(?i)inf|nan|\d|\.|e\d|(e|min|max|minimi[sz]e|maximi[sz]e|minimum|maximum|st|s\.t\.|st\.|subject"
     r"|such|bounds?|bin|binary|binaries|gen|generals?|integers?|semis?|sos[12]?|free|end)$"
 )
+# The rows of one table stand in the names of all its decisions and constraints.
+_GENERATED: WeakKeyDictionary[naming.Rows, Text] = WeakKeyDictionary()
 
 
 def safe(name: str, longest: int = _LONGEST_NAME) -> str:
@@ -110,18 +114,34 @@ def _listed(index: Index, instances: Ints) -> Text:
 
 
 def _labels(index: Index, key: Floats, kind: Type, instances: Ints) -> Text:
-    if kind.table and (indices := index.naming.rows[kind.table].indices()):
-        # A generated row is spelt by its indices, of which there are far fewer than rows.
-        rows = key[instances].astype(np.int64)
-        spelt = _listed(indices, rows)
-        return spelt if spelt.shape[1] <= _LONGEST_NAME else text.counting(rows + 1)
-    least, span = key.min(), np.ptp(key)
-    if kind.kind in ("int", "row") and span < len(key):
-        distinct, ranks = least + np.arange(span + 1), (key[instances] - least).astype(np.intp)
+    if kind.table and (rows := index.naming.rows[kind.table]).indices():
+        return text.pick(_generated(rows), key[instances].astype(np.intp))
+    least, most = key.min(), key.max()
+    if kind.kind in ("int", "row") and most - least < len(key):
+        distinct = least + np.arange(most - least + 1)
+        ranks = (key[instances] - least).astype(np.intp)
     else:
         distinct, ranks = np.unique(key, return_inverse=True)
         ranks = ranks[instances]
-    labels = [safe(label, _LONGEST_LABEL) for label in index.naming.labels(distinct, kind)]
+    return text.pick(_told_apart(index.naming.labels(distinct, kind)), ranks)
+
+
+def _generated(rows: naming.Rows) -> Text:
+    """Generated rows are spelt by their indices, of which there are far fewer than rows."""
+    if rows not in _GENERATED:
+        indices, everyone = rows.indices(), np.arange(rows.size)
+        assert indices
+        spelt = _listed(indices, everyone)
+        _GENERATED[rows] = spelt if spelt.shape[1] <= _LONGEST_NAME else text.counting(everyone + 1)
+    return _GENERATED[rows]
+
+
+def _told_apart(labels: list[str]) -> Text:
+    """Distinct labels as parts of names, which are distinct too."""
+    letters = "".join(labels)
+    plain = letters.isascii() and letters.isalnum() and all(labels)
+    if not plain or max(map(len, labels)) > _LONGEST_LABEL:
+        labels = [safe(label, _LONGEST_LABEL) for label in labels]
     if len(set(labels)) < len(labels):
         labels = [f"{label}.{n + 1}" for n, label in enumerate(labels)]
-    return text.pick(text.strings(labels), ranks)
+    return text.strings(labels)

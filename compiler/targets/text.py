@@ -7,6 +7,7 @@ wherever they stand. So joining strings is stacking columns, and the padding goe
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,8 +19,10 @@ from iotplan.compiler.linear.program import Rows
 
 Text = NDArray[np.uint8]
 
-_TERMS_AT_ONCE = 60_000
+_TERMS_AT_ONCE = 30_000
 _SMALL_RANGE = 4096
+# Searching for each zero beats a mask where more than this share of the bytes is text.
+_LITTLE_PADDING = 0.97
 
 
 class Runs(NamedTuple):
@@ -47,16 +50,22 @@ def numbers(values: Floats, spell: Callable[[float], str]) -> Text:
     if not len(values):
         return np.zeros((0, 1), dtype=np.uint8)
     least, most = values.min(), values.max()
+    if least == most:
+        return np.repeat(strings([spell(float(least) + 0.0)]), len(values), axis=0)
     if least > -np.inf and most - least < min(_SMALL_RANGE, len(values)):
         ranks = (values - least).astype(np.intp)
         if least == np.rint(least) and (ranks + least == values).all():
-            return pick(strings(spell(float(least) + n) for n in range(ranks.max() + 1)), ranks)
+            used = np.bincount(ranks) > 0
+            spelt = strings(map(spell, (np.flatnonzero(used) + least).tolist()))
+            return pick(pick(spelt, np.cumsum(used) - 1), ranks)
     distinct, inverse = np.unique(values + 0.0, return_inverse=True)
     return pick(strings(map(spell, distinct.tolist())), inverse)
 
 
+@lru_cache(maxsize=_SMALL_RANGE)
 def plain(value: float) -> str:
     """As short as reads back the same, but for the last digit's noise."""
+    value += 0.0  # Minus zero is zero, also to the cache.
     return f"{value:.0f}" if value.is_integer() and abs(value) < 1e19 else f"{value:.15g}"
 
 
@@ -114,7 +123,10 @@ def lines(*parts: Text | Runs | str) -> bytes:
     tokens = beside(*fixed)
     if runs:
         tokens = _interleave([*runs, Runs(tokens, np.arange(size + 1))])
-    return tokens.tobytes().translate(None, b"\0")
+    flat = tokens.reshape(-1)
+    if np.count_nonzero(flat) > _LITTLE_PADDING * len(flat):
+        return flat.tobytes().replace(b"\0", b"")
+    return bytes(flat[flat != 0].data)
 
 
 def slices(size: int) -> Iterator[slice]:

@@ -14,6 +14,7 @@ from importlib import import_module
 from typing import NoReturn
 
 from iotplan import __version__
+from iotplan.cli import startup
 from iotplan.cli.signals import Termination
 from iotplan.cli.watchdog import Watchdog
 from iotplan.dsl.errors import Error, did_you_mean
@@ -105,10 +106,7 @@ def run(argv: Sequence[str], may_exit: bool = False) -> int:
 
 
 def main() -> NoReturn:
-    # The solvers use the cores; the threads of BLAS would only slow start-up and fight them.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Imports make many objects and no garbage, so looking for it every 700 only costs time.
-    gc.set_threshold(200_000, 2, 2)
+    startup.tune_interpreter()
     # Windows would write to a file or a pipe in its code page, which lacks the letters of many ids.
     encoding = "utf-8" if os.name == "nt" and not os.environ.get("PYTHONIOENCODING") else None
     for stream in (sys.stdout, sys.stderr):
@@ -116,10 +114,11 @@ def main() -> NoReturn:
             stream.reconfigure(encoding=encoding, errors="backslashreplace")
     argv = sys.argv[1:]
     termination = None if argv and argv[0] in _EDITORS else Termination()
-    code = run(argv, may_exit=True)
-    if termination:
-        termination.finish()
-        code = TERMINATED if code == INTERRUPTED and termination.happened else code
+    with startup.bytecode_for_dataclasses():
+        code = run(argv, may_exit=True)
+        if termination:
+            termination.finish()
+            code = TERMINATED if code == INTERRUPTED and termination.happened else code
     try:
         sys.stdout.flush()
     except OSError:
@@ -127,7 +126,7 @@ def main() -> NoReturn:
     if any(thread.name == "iotplan solver" for thread in threading.enumerate()):
         # A solver that ignored the clock is still at work, and would crash a tidy shutdown.
         os._exit(code)
-    gc.freeze()  # Nor is there a point in looking for it on the way out.
+    gc.freeze()  # There is no point in looking for garbage on the way out.
     sys.exit(code)
 
 

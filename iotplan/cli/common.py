@@ -8,12 +8,13 @@ import sys
 import time
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
+from iotplan.cli import startup
 from iotplan.cli.progress import Bar, Progress
 from iotplan.dsl.errors import Error
 from iotplan.dsl.load import draft_of_file
 from iotplan.runtime.core.input_files import refuse_if_input
-from iotplan.runtime.core.result import Result
 from iotplan.runtime.jobs.job import (
     DEFAULT_GAP,
     DEFAULT_SECONDS,
@@ -22,8 +23,9 @@ from iotplan.runtime.jobs.job import (
     make_settings,
     seconds_of,
 )
-from iotplan.runtime.output.plan_json import json_chunks
-from iotplan.runtime.output.terminal import format_result
+
+if TYPE_CHECKING:
+    from iotplan.runtime.core.result import Result
 
 EXIT_CODES = {"optimal": 0, "feasible": 0, "infeasible": 1, "unbounded": 1, "unknown": 3}
 
@@ -76,6 +78,7 @@ def pairs(given: list[str], flag: str, shape: str = "NAME=VALUE") -> dict[str, s
 
 
 def model_job(args: argparse.Namespace) -> Job:
+    startup.widen_heap()
     data = {
         name: Path(f).expanduser() for name, f in pairs(args.data, "--data", "TABLE=FILE").items()
     }
@@ -140,6 +143,9 @@ def tell(note: str) -> None:
 
 def show(result: Result, as_json: bool, with_values: bool = True) -> int:
     """Print a result, and give the exit code that goes with it."""
+    from iotplan.runtime.output.plan_json import json_chunks
+    from iotplan.runtime.output.terminal import format_result
+
     shown = {warning.message for warning in result.problem.deployment.warnings}
     for note in result.notes:
         if note not in shown:

@@ -7,6 +7,5 @@ Cells become numbers, texts and truths (`values`) only when a model asks for the
 
 from iotplan.runtime.data.opening import from_python, open_file, open_files, read_outlines
 from iotplan.runtime.data.settings import read_setting
-from iotplan.runtime.data.tabular.pipes import from_pipe
 
-__all__ = ["from_pipe", "from_python", "open_file", "open_files", "read_outlines", "read_setting"]
+__all__ = ["from_python", "open_file", "open_files", "read_outlines", "read_setting"]

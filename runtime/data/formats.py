@@ -2,7 +2,8 @@
 
 A format is told from a file's content, since names are often wrong. The first row whose
 recogniser accepts the file reads it, so a special kind of JSON, XML or zip archive stands above
-the general one.
+the general one. Together the readers take as long to import as a small model takes to compile, so
+each is imported only once a file may be for it.
 """
 
 from __future__ import annotations
@@ -11,15 +12,39 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
 from iotplan.dsl.errors import Error, Place, did_you_mean
 from iotplan.runtime.data import installed
 from iotplan.runtime.data.files.data_file import DataFile
 from iotplan.runtime.data.files.xml_text import root_tag
 from iotplan.runtime.data.grids.grid import Grid
-from iotplan.runtime.data.maps import esri_json, gdal, geojson, geoparquet, gpx, kml, osm
-from iotplan.runtime.data.tabular import json_tables, ods, plans, text_tables, workbooks
+from iotplan.runtime.data.tabular import text_tables
 from iotplan.runtime.data.weather import cams, nasa_power, open_meteo, providers
+
+
+class _Deferred:
+    """Stands for a module of functions, and imports it when one of them is called."""
+
+    def __init__(self, name: str) -> None:
+        self._name = f"{__package__}.{name}"
+
+    def __getattr__(self, function: str) -> Callable[..., Any]:
+        return lambda *args, **named: getattr(import_module(self._name), function)(*args, **named)
+
+
+if TYPE_CHECKING:
+    from iotplan.runtime.data.maps import esri_json, gdal, geojson, geoparquet, gpx, kml, osm
+    from iotplan.runtime.data.tabular import json_tables, ods, plans, workbooks
+else:
+    esri_json, gdal, geojson, geoparquet, gpx, kml, osm = (
+        _Deferred(f"maps.{name}")
+        for name in ("esri_json", "gdal", "geojson", "geoparquet", "gpx", "kml", "osm")
+    )
+    json_tables, ods, plans, workbooks = (
+        _Deferred(f"tabular.{name}") for name in ("json_tables", "ods", "plans", "workbooks")
+    )
 
 Recogniser = Callable[[DataFile], object]
 Reader = Callable[[DataFile], Grid]
@@ -52,6 +77,19 @@ def _holds(ending: str) -> Recogniser:
         return any(name.lower().endswith(ending) for name in names)
 
     return recognises
+
+
+def _both(cheap: Recogniser, exact: Recogniser) -> Recogniser:
+    """The module of the second is imported only for a file that passes the first."""
+    return lambda file: cheap(file) and exact(file)
+
+
+def _is_json(file: DataFile) -> object:
+    return file.document
+
+
+def _opens_tag(file: DataFile) -> bool:
+    return file.start.lstrip().startswith("<")
 
 
 def _rooted(tag: str) -> Recogniser:
@@ -102,23 +140,23 @@ FORMATS = (
     Format("zip archive", _starts(b"PK\x03\x04"), _read_member),
     # Other binary files
     Format("Excel 97 workbook", _starts(b"\xd0\xcf\x11\xe0"), _read_xls),
-    Format("OpenStreetMap PBF", osm.is_pbf, osm.read_pbf),
+    Format("OpenStreetMap PBF", _both(_starts(b"\0\0"), osm.is_pbf), osm.read_pbf),
     Format("GeoPackage", _starts(b"SQLite format 3\0"), gdal.read_geopackage),
     _refused("a side file of a shapefile", _is_side_file, "name its .shp file"),
     Format("shapefile", _starts(b"\0\0\x27\x0a"), gdal.read_shapefile),
     Format("Parquet or GeoParquet", _starts(b"PAR1\x15"), geoparquet.read_parquet),
     _refused("a PDF document", _starts(b"%PDF-"), _TO_CSV),
     # JSON
-    Format("a stored plan", plans.is_plan, plans.read_plan_table),
-    Format("Overpass JSON", osm.is_overpass, osm.read_overpass),
+    Format("a stored plan", _both(_is_json, plans.is_plan), plans.read_plan_table),
+    Format("Overpass JSON", _both(_is_json, osm.is_overpass), osm.read_overpass),
     Format("NASA POWER JSON", nasa_power.is_json, nasa_power.read_json),
     Format("Open-Meteo JSON", open_meteo.is_json, open_meteo.read_json),
-    Format("GeoJSON", geojson.is_geojson, geojson.read_geojson),
-    Format("ArcGIS JSON", esri_json.is_esri, esri_json.read_esri),
+    Format("GeoJSON", _both(_is_json, geojson.is_geojson), geojson.read_geojson),
+    Format("ArcGIS JSON", _both(_is_json, esri_json.is_esri), esri_json.read_esri),
     Format("PVGIS JSON", providers.pvgis_member, providers.read_pvgis_json),
-    Format("JSON", lambda file: file.document, json_tables.read_json),
+    Format("JSON", _is_json, json_tables.read_json),
     # XML
-    Format("OpenStreetMap XML", osm.is_xml, osm.read_xml),
+    Format("OpenStreetMap XML", _both(_opens_tag, osm.is_xml), osm.read_xml),
     Format("KML", _rooted("kml"), kml.read_kml),
     Format("GPX", _rooted("gpx"), gpx.read_gpx),
     Format("flat OpenDocument spreadsheet", _rooted("document"), _read_ods),

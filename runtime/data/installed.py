@@ -9,7 +9,6 @@ from iotplan.dsl.errors import Place
 from iotplan.dsl.installed import Addition, additions
 from iotplan.runtime.data.files.data_file import DataFile
 from iotplan.runtime.data.grids.grid import Grid
-from iotplan.runtime.data.objects import from_object
 
 # No package can take these over, and so the usual files cost no look at the installed packages.
 _OWN_ENDINGS = r"csv|tsv|txt|(geo)?json|xls[xm]?|ods|osm|pbf|epw|zip|gpkg|shp|km[lz]|gpx|tiff?"
@@ -23,6 +22,8 @@ def reader_for(file: DataFile) -> Addition | None:
 
 
 def read(file: DataFile) -> Grid:
+    from iotplan.runtime.data.objects import from_object
+
     reader = reader_for(file)
     assert reader
     function = reader.load()

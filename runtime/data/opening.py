@@ -8,28 +8,28 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from iotplan.dsl import limits
 from iotplan.dsl.errors import Error, Place
 from iotplan.runtime.data.files.content import short_name
-from iotplan.runtime.data.files.data_file import DataFile
 from iotplan.runtime.data.files.paths import is_pattern, matches
-from iotplan.runtime.data.formats import read_file
-from iotplan.runtime.data.grids.grid import Grid
-from iotplan.runtime.data.grids.matrix import cells_of
-from iotplan.runtime.data.grids.stack import Stack
-from iotplan.runtime.data.maps.geojson import layer_in
-from iotplan.runtime.data.maps.layers import outlines_of
-from iotplan.runtime.data.objects import from_object
+
+# Every command needs the functions on paths, but only a model with files needs the readers.
+if TYPE_CHECKING:
+    from iotplan.runtime.data.grids.grid import Grid
+    from iotplan.runtime.data.grids.stack import Stack
 
 _ENDINGS = re.compile(r"(?i)(?<=.)(\.(osm|shp|geo))?\.[a-z]\w*(\.(gz|bz2|xz|zip))?$")
 
 
 def from_python(value: Any, name: str) -> Grid | Stack:
     """The rows that a program gives, as paths or as an object. Places call an object `name`."""
-    paths = paths_in(value)
-    return open_files(paths) if paths else from_object(value, name)
+    if paths := paths_in(value):
+        return open_files(paths)
+    from iotplan.runtime.data.objects import from_object
+
+    return from_object(value, name)
 
 
 def paths_in(value: Any) -> list[Path]:
@@ -45,7 +45,11 @@ def open_files(
 ) -> Grid | Stack:
     """The rows of some files and patterns, as one table. None of the files may leave `root`."""
     grids = [_open(file, part, place, root) for file, part in files_named(paths, place, root)]
-    return grids[0] if len(grids) == 1 else Stack(", ".join(map(short_name, paths)), grids)
+    if len(grids) == 1:
+        return grids[0]
+    from iotplan.runtime.data.grids.stack import Stack
+
+    return Stack(", ".join(map(short_name, paths)), grids)
 
 
 def files_named(
@@ -70,6 +74,9 @@ def open_file(path: Path, place: Place | None = None) -> Grid:
 
 
 def _open(path: Path, part: str | None, place: Place | None, root: Path | None) -> Grid:
+    from iotplan.runtime.data.files.data_file import DataFile
+    from iotplan.runtime.data.formats import read_file
+
     try:
         grid = read_file(DataFile.at(path, part, place, root))
     except Error:
@@ -77,12 +84,18 @@ def _open(path: Path, part: str | None, place: Place | None, root: Path | None) 
         within, _, view = (part or "").rpartition("#")
         if view.lower() != "cells":
             raise
+        from iotplan.runtime.data.grids.matrix import cells_of
+
         grid = cells_of(read_file(DataFile.at(path, within or None, place, root)))
     return replace(grid, files=[(_ENDINGS.sub("", path.name), grid.size)])
 
 
 def read_outlines(path: Path) -> list[tuple[dict[str, str], Any]]:
     """The properties and the shapely geometry, in WGS84, of each feature of a map."""
+    from iotplan.runtime.data.files.data_file import DataFile
+    from iotplan.runtime.data.maps.geojson import layer_in
+    from iotplan.runtime.data.maps.layers import outlines_of
+
     file = DataFile.at(split_part(path)[0])
     if layer := layer_in(file):
         return layer.outlines()

@@ -16,8 +16,7 @@ from iotplan.compiler.ir.rasters import Raster
 from iotplan.dsl.activity import out_of_time_in
 from iotplan.dsl.errors import Error, did_you_mean, raise_all
 from iotplan.dsl.model import RASTER, Deployment, Extern, FileSource, Member, PipeSource, Table
-from iotplan.runtime.data import from_pipe, from_python, open_files, read_setting
-from iotplan.runtime.plugins import library
+from iotplan.runtime.data import from_python, open_files, read_setting
 
 
 class OutOfTime(Stop):
@@ -61,6 +60,8 @@ class Given:
         if table.name in self.data and self.deployment.tables[table.name] is table:
             return from_python(self.data[table.name], table.name)
         if isinstance(table.source, PipeSource):
+            from iotplan.runtime.data.tabular.pipes import from_pipe
+
             return from_pipe(table.source)
         if not isinstance(table.source, FileSource):
             return None
@@ -81,6 +82,8 @@ class Given:
         return opening.open_raster([file.path], file.place, file.root) if file else None
 
     def function(self, extern: Extern) -> Callable[..., Any]:
+        from iotplan.runtime.plugins import library
+
         known = library.functions(extern.module) if extern.module else self.functions
         if extern.name not in known:
             hint = "define it in a Python file and pass `--functions FILE.py`, or from Python: "

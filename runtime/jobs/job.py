@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from numbers import Integral, Real
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from iotplan.compiler.evaluate.caller import Caller, Watcher, calling
 from iotplan.compiler.ground import Adjust, ground
@@ -20,14 +20,15 @@ from iotplan.dsl.errors import Error, Notice
 from iotplan.dsl.model import Deployment, FileSource, Table, Type
 from iotplan.dsl.units import parse_unit
 from iotplan.runtime.core.input_files import note_input
-from iotplan.runtime.core.plan_warnings import warnings_on
-from iotplan.runtime.core.result import NEGLIGIBLE_GAP, Result
 from iotplan.runtime.core.search import Search, Settings, available_cores
 from iotplan.runtime.data import read_setting
 from iotplan.runtime.data.opening import files_named, paths_in
 from iotplan.runtime.jobs.inputs import Given, OutOfTime
-from iotplan.runtime.output.stored import StoredPlan
-from iotplan.runtime.strategy.solve import solve, strategy
+
+# A job that is only grounded, to be compiled, imports nothing that searches or shows a result.
+if TYPE_CHECKING:
+    from iotplan.runtime.core.result import Result
+    from iotplan.runtime.output.stored import StoredPlan
 
 DEFAULT_SECONDS = 60.0
 DEFAULT_GAP = 1e-6
@@ -62,6 +63,8 @@ class Job:
 
     def exact(self) -> Job:
         """The same, for a question whose answer must be the best whatever gap the user allows."""
+        from iotplan.runtime.core.result import NEGLIGIBLE_GAP
+
         gap = min(self.settings.gap, NEGLIGIBLE_GAP)
         return replace(self, settings=replace(self.settings, gap=gap))
 
@@ -101,6 +104,9 @@ class Job:
 
     def attempt(self, work: Callable[[Problem], Result], problem: Problem | None = None) -> Result:
         """Ground the model and do this work on it, unless the time runs out before."""
+        from iotplan.runtime.core.plan_warnings import warnings_on
+        from iotplan.runtime.strategy.solve import strategy
+
         strategy(self.solver)  # A misspelt solver is refused before the work of grounding.
         began = time.monotonic()
         try:
@@ -122,6 +128,8 @@ class Job:
         self, problem: Problem, start: Point | None = None, bound: float | None = None
     ) -> Result:
         """`bound` is one on the first objective that is already proven."""
+        from iotplan.runtime.strategy.solve import solve
+
         return solve(
             problem,
             self.solver,
@@ -140,6 +148,8 @@ class Job:
 
     def unanswered(self, why: str, began: float) -> Result:
         """The result of a request that never got as far as a search."""
+        from iotplan.runtime.core.result import Result
+
         nothing = Problem(self.deployment, Naming(), [], [], [], {}, {}, [], lambda *_: [])
         seconds = {"compile": time.monotonic() - began, "solve": 0.0}
         late = not self.remaining

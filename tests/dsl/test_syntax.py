@@ -4,6 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from iotplan.dsl import limits, model
+from iotplan.dsl.cache import read as read_cached
 from iotplan.dsl.errors import Error
 from iotplan.dsl.load import load_file
 from iotplan.dsl.parse import grammar
@@ -145,14 +146,14 @@ def cache(tmp_path, monkeypatch):
 def test_the_tables_are_cached_and_a_corrupt_cache_is_replaced(cache, load):
     load("let a = 1")
     (file,) = cache.iterdir()
-    assert grammar._read(file.name)
+    assert read_cached(file.name)
     data = bytearray(file.read_bytes())
     data[len(data) // 2] ^= 1
     file.write_bytes(data)
-    assert grammar._read(file.name) is None
+    assert read_cached(file.name) is None
     grammar.parser.cache_clear()
     assert load("let a = 1").members["a"]
-    assert grammar._read(file.name)
+    assert read_cached(file.name)
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs file modes")

@@ -14,9 +14,10 @@ from sheets import column
 from iotplan.dsl import limits
 from iotplan.dsl.errors import Error, Place
 from iotplan.dsl.model import REAL, TEXT, PipeSource
-from iotplan.runtime.data import from_pipe, open_file
+from iotplan.runtime.data import open_file
 from iotplan.runtime.data.tabular import large, text_tables
 from iotplan.runtime.data.tabular.arrow_cells import ArrowCells
+from iotplan.runtime.data.tabular.pipes import from_pipe
 
 CLEAN = "id,range,cost\n007,2.5,1399\nCafé,-40,12000.5\nc,0.125,7\n"
 

@@ -9,11 +9,10 @@ import json
 import statistics
 import subprocess
 import sys
-import time
 from pathlib import Path
 from typing import NamedTuple
 
-from harness import IOTPLAN, SHARED, publish, table
+from harness import IOTPLAN, SHARED, publish, table, timed
 
 MODELS = Path(__file__).parent / "classics_models"
 DATA = SHARED / "data" / "classics"
@@ -36,10 +35,10 @@ class Run(NamedTuple):
 
 
 def run(command: list[str | Path]) -> Run:
-    began = time.perf_counter()
-    answer = json.loads(subprocess.run(command, capture_output=True, check=False).stdout)
+    seconds, done = timed(lambda: subprocess.run(command, capture_output=True, check=False))
+    answer = json.loads(done.stdout)
     objective = next((each["value"] for each in answer["objectives"]), None)
-    return Run(answer["status"] == "optimal", objective, time.perf_counter() - began)
+    return Run(answer["status"] == "optimal", objective, seconds)
 
 
 def with_iotplan(folder: Path) -> Run:

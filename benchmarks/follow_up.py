@@ -5,12 +5,10 @@ from __future__ import annotations
 import random
 import statistics
 import sys
-import time
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from harness import SHARED, publish, table
+from harness import SHARED, processor_time, publish, table
 
 import iotplan
 from iotplan.runtime.advice import explain
@@ -38,12 +36,6 @@ CASES = [
     Case("radio/two_hundred", "sensors", "band", "total"),
     Case("solar/weather", "slots", "task", "tmote"),
 ]
-
-
-def processor_time(work: Callable[[], Any]) -> tuple[float, Any]:
-    began = time.process_time()
-    result = work()
-    return time.process_time() - began, result
 
 
 def conditions(case: Case, plan: iotplan.Plan, used: bool) -> list[str]:

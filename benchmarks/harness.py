@@ -22,14 +22,21 @@ IOTPLAN = str(Path(sys.executable).with_name("iotplan"))
 PAGE = ROOT / "docs" / "benchmarks.md"
 
 
-def timed(work: Callable[[], T], repeats: int = 1) -> tuple[float, T]:
+def timed(
+    work: Callable[[], T], repeats: int = 1, clock: Callable[[], float] = time.perf_counter
+) -> tuple[float, T]:
     """The least wall time of some runs, and the last result."""
     times = []
     for _ in range(repeats):
-        start = time.perf_counter()
+        start = clock()
         result = work()
-        times.append(time.perf_counter() - start)
+        times.append(clock() - start)
     return min(times), result
+
+
+def processor_time(work: Callable[[], T], repeats: int = 1) -> tuple[float, T]:
+    """As `timed`, for work on one core, where other processes would distort the wall time."""
+    return timed(work, repeats, time.process_time)
 
 
 def run_process(command: Sequence[str | Path]) -> tuple[float, float]:

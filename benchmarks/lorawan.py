@@ -10,7 +10,6 @@ import json
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
@@ -145,9 +144,7 @@ def simulation() -> float:
     random = np.random.default_rng(0)
     sf, levels = random.choice([7, 7, 7, 8, 8, 9], 10_000), random.uniform(-120, -90, (10, 10_000))
     network = air.Network(sf, air.time_on_air(33, sf), np.full(10_000, 900.0), levels, 8, 6, 8, 6)
-    start = time.perf_counter()
-    air.simulate(network, 86_400, 0)
-    return time.perf_counter() - start
+    return timed(lambda: air.simulate(network, 86_400, 0))[0]
 
 
 def main() -> None:

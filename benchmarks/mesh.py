@@ -6,13 +6,12 @@ import json
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from harness import IOTPLAN, SHARED, publish, table, timed
+from harness import IOTPLAN, SHARED, processor_time, publish, table, timed
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order, dijkstra
 from scipy.spatial import cKDTree
@@ -165,12 +164,11 @@ def relays(folder: Path) -> str:
 def compiling() -> str:
     places = field(1000)[1:]
     links = 2 * len(cKDTree(places).query_pairs(RANGE))
-    began = time.process_time()
     data = {"nodes": {"x": places[:, 0], "y": places[:, 1]}}
-    iotplan.loads(CONNECTED).ground(data=data).compile("highs")
+    seconds, _ = processor_time(lambda: iotplan.loads(CONNECTED).ground(data=data).compile("highs"))
     return (
         f"`reaches` for each of {len(places):,} nodes over {links:,} links goes from its text to a "
-        f"program inside HiGHS in {time.process_time() - began:.1f} s of processor time."
+        f"program inside HiGHS in {seconds:.1f} s of processor time."
     )
 
 

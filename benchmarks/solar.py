@@ -6,21 +6,17 @@ import re
 import shutil
 import sys
 import tempfile
-import time
-from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
-from harness import IOTPLAN, ROOT, SHARED, publish, run_process, table, timed
+from harness import IOTPLAN, ROOT, SHARED, processor_time, publish, run_process, table, timed
 
 import iotplan
 from iotplan.compiler.targets import c
 from iotplan.runtime.core.check import check
 from iotplan.runtime.core.search import Settings
 from iotplan.runtime.strategy.solve import solve
-
-T = TypeVar("T")
 
 NODE = """use solar
 deployment node extends solar.schedule {{
@@ -109,16 +105,6 @@ def plain_labels(
         order = order[ranked > np.maximum.accumulate(np.append(-1, ranked[:-1]))]
         value, charge = value[order], charge[order]
     return float(value[charge >= START - 1e-9].max()) / len(harvest)
-
-
-def processor_time(work: Callable[[], T], repeats: int = 1) -> tuple[float, T]:
-    """As `timed`, for work on one core, where other processes would distort the wall time."""
-    times = []
-    for _ in range(repeats):
-        start = time.process_time()
-        result = work()
-        times.append(time.process_time() - start)
-    return min(times), result
 
 
 def day_row(board: str, month: int) -> list[str]:

@@ -1,11 +1,8 @@
-"""Small assignments with invented data, in many spellings, and their optima by enumeration."""
+"""Small assignments with invented data, in many spellings."""
 
 import itertools
 
 import numpy as np
-
-import iotplan
-from iotplan.compiler.evaluate.evaluator import evaluator_of
 
 CHOICE = "table items for k in 1..{n} {{ let size = {sizes}[k]  var bin: bins }}"
 MATRIX = """table items for k in 1..{n} {{ let size = {sizes}[k] }}
@@ -99,21 +96,3 @@ def text_of(spelling, seed, extra=""):
         square=rng.integers(1, 30, n * n).tolist(),
     )
     return f"deployment invented {{\n{body}\n{extra}\n}}"
-
-
-def problem_of(text):
-    return iotplan.loads(text).ground()._problem
-
-
-def enumerated_optimum(problem):
-    """With the sign that makes it one to minimize. It is infinite if there is no plan."""
-    lower = np.concatenate([d.lower for d in problem.decisions])
-    counts = np.concatenate([d.upper for d in problem.decisions]) - lower + 1
-    plans = np.indices(counts.astype(int)).reshape(len(counts), -1).T + lower
-    parts = np.split(plans, np.cumsum([d.size for d in problem.decisions])[:-1], axis=1)
-    values = evaluator_of(problem)(
-        {d.name: p for d, p in zip(problem.decisions, parts, strict=True)}
-    )
-    scores = sum((o.sign * values[o.node][:, 0] for o in problem.objectives), np.zeros(len(plans)))
-    passing = np.all([(values[c.node] == 1).all(axis=1) for c in problem.constraints], axis=0)
-    return np.where(passing, scores, np.inf).min()

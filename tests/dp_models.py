@@ -1,40 +1,6 @@
 """Seeded random models for dp, small enough to solve by trying every plan."""
 
-import itertools
 import random
-
-import numpy as np
-
-import iotplan
-from iotplan.compiler.evaluate.evaluator import evaluator_of
-
-
-def ground(text, **options):
-    return iotplan.loads(text, **options).ground()._problem
-
-
-def brute_force(problem):
-    """The best objective in base units, 0 if there is none, and None if there is no plan."""
-    ranges = [
-        np.arange(low, high + 1)
-        for decision in problem.decisions
-        for low, high in zip(decision.lower, decision.upper, strict=True)
-    ]
-    plans = np.array(list(itertools.product(*ranges)))
-    ends = np.cumsum([decision.size for decision in problem.decisions])
-    columns = np.split(plans, ends[:-1], axis=1)
-    known = evaluator_of(problem)(
-        {d.name: c for d, c in zip(problem.decisions, columns, strict=True)}
-    )
-    feasible = np.ones(len(plans), dtype=bool)
-    for constraint in problem.constraints:
-        feasible &= (known[constraint.node] == 1).all(axis=1)
-    if not feasible.any():
-        return None
-    if not problem.objectives:
-        return 0.0
-    objective = problem.objectives[0]
-    return objective.sign * float((objective.sign * known[objective.node][feasible, 0]).min())
 
 
 def _rows(rng, count, columns):

@@ -32,10 +32,9 @@ def test_the_plan_passes_its_check(name, tmp_path):
 
 
 @pytest.mark.parametrize("name", SWEPT)
-def test_the_sweep_resumes_with_every_row_kept(name, tmp_path, capsys):
+def test_the_sweep_resumes_with_every_row_kept(name, tmp_path):
     folder = shutil.copytree(FOLDER / name, tmp_path / name)
-    resume(folder, name)
-    assert "cannot resume" not in capsys.readouterr().err
+    assert resume(folder, name) == 0
     assert (folder / "sweep.csv").read_text() == (FOLDER / name / "sweep.csv").read_text()
 
 

@@ -7,6 +7,7 @@ import threading
 from dataclasses import replace
 
 import pytest
+from problems import problem_of
 
 import iotplan
 from iotplan.dsl.activity import doing
@@ -61,7 +62,7 @@ def test_grounding_names_the_member_at_which_the_time_ran_out():
 
 
 def test_a_search_that_is_left_behind_says_what_it_was_doing():
-    problem = iotplan.loads("deployment d { var n: int in 0..3 }").ground()._problem
+    problem = problem_of("deployment d { var n: int in 0..3 }")
     search, begun, released = Search(problem, Settings(1e18)), threading.Event(), threading.Event()
 
     def work(_):

@@ -2,8 +2,8 @@ import itertools
 
 import numpy as np
 import pytest
+from problems import problem_of
 
-import iotplan
 from iotplan.compiler.analysis.conjunctions import conjuncts
 from iotplan.compiler.analysis.terms import Piece, extremes, linear_forms
 from iotplan.compiler.evaluate.evaluator import evaluate
@@ -11,7 +11,7 @@ from iotplan.compiler.evaluate.evaluator import evaluate
 
 def grounded(body):
     head = "var x[i in 1..3]: int in 0..2\n var on: bool"
-    return iotplan.loads(f"deployment d {{\n {head}\n {body}\n }}").ground()._problem
+    return problem_of(f"deployment d {{\n {head}\n {body}\n }}")
 
 
 def points():

@@ -2,7 +2,8 @@
 
 import numpy as np
 import pytest
-from assignment_models import SPELLINGS, enumerated_optimum, problem_of, text_of
+from assignment_models import SPELLINGS, text_of
+from problems import enumerated_optimum, problem_of
 
 from iotplan.compiler.assignment.bounds import find_clique, objective_bound
 from iotplan.compiler.assignment.reader import read_assignment

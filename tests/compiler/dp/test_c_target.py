@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 from c_kernels import macro, on_avr, on_host
-from dp_models import ground, storage
+from dp_models import storage
+from problems import problem_of
 
 import iotplan
 from iotplan.compiler.dp.chain import Chain
@@ -94,7 +95,7 @@ def test_the_kernel_is_near_the_exact_answer_and_as_reported(params, tmp_path):
     ],
 )
 def test_other_chains_stay_on_the_safe_side(text, tmp_path):
-    problem = ground(text)
+    problem = problem_of(text)
     source, report = write(problem)
     status, choice = on_host(source, tmp_path)()
     assert status == 1
@@ -179,7 +180,7 @@ def judge_options(problem, choice):
 @needs_gcc
 @pytest.mark.parametrize("name", NODES)
 def test_several_stores_that_leak_stay_within_their_limits(name, tmp_path):
-    problem = ground(NODES[name])
+    problem = problem_of(NODES[name])
     source, report = write(problem, ram=2400)
     status, choice = on_host(source, tmp_path)()
     assert status == 1
@@ -190,7 +191,7 @@ def test_several_stores_that_leak_stay_within_their_limits(name, tmp_path):
 
 @needs_gcc
 def test_a_node_plans_again_from_each_of_its_levels(tmp_path):
-    source, _ = write(ground(NODES["budget"]))
+    source, _ = write(problem_of(NODES["budget"]))
     plan, sun = on_host(source, tmp_path), macro(source, "FORECAST_SUN")
     (start, _), (finish, budget) = macro(source, "START"), macro(source, "FINISH")
     status, choice = plan(start, finish, budget * 9 // 10, budget, 48, *sun)
@@ -205,7 +206,7 @@ def test_a_node_plans_again_from_each_of_its_levels(tmp_path):
 @needs_avr
 @pytest.mark.parametrize("name", ["leak", "budget"])
 def test_they_fit_an_atmega328p_too(name, tmp_path):
-    problem = ground(NODES[name])
+    problem = problem_of(NODES[name])
     source, report = write(problem, ram=2000)
     chip = on_avr(source, tmp_path)
     assert chip.ram <= int(re.search(r"RAM: ([\d,]+)", report)[1].replace(",", "")) <= 2000
@@ -231,7 +232,7 @@ def test_scaling_never_rounds_up():
 
 
 def test_arguments_are_found_or_named():
-    problem = ground(level("sun - k - load"))
+    problem = problem_of(level("sun - k - load"))
     assert re.findall(r"_FORECAST_(\w+)", write(problem)[0]) == ["SUN", "LOAD"]
     assert re.findall(r"_FORECAST_(\w+)", write(problem, arguments=["load"])[0]) == ["LOAD"]
     with pytest.raises(iotplan.Error, match="did you mean `sun`"):
@@ -240,7 +241,9 @@ def test_arguments_are_found_or_named():
 
 @needs_gcc
 def test_an_argument_may_share_its_name_with_a_variable_of_the_kernel(tmp_path):
-    source, _ = write(ground(level("sun - k - load").replace("sun", "held").replace("load", "s")))
+    source, _ = write(
+        problem_of(level("sun - k - load").replace("sun", "held").replace("load", "s"))
+    )
     assert re.findall(r"_FORECAST_(\w+)", source) == ["HELD", "S"]
     assert on_host(source, tmp_path)()[0] == 1
 
@@ -265,5 +268,5 @@ def test_too_little_ram_says_how_much_is_needed():
 )
 def test_other_shapes_are_refused_at_their_line(text, words, line):
     with pytest.raises(iotplan.Error, match=words) as refusal:
-        write(ground(text))
+        write(problem_of(text))
     assert refusal.value.place.line == line

@@ -3,6 +3,7 @@
 import dp_models
 import numpy as np
 import pytest
+from problems import brute_force, problem_of
 
 import iotplan
 from iotplan.compiler.dp import by_gain, refinement
@@ -25,8 +26,8 @@ def solved(text, **options):
 def test_random_models(make, room, monkeypatch):
     monkeypatch.setattr(refinement, "_FIRST_CANDIDATES", room)
     for seed in range(room, room + 2500, 101 if make is dp_models.leaking else 100):
-        problem = dp_models.ground(make(seed))
-        expected, plan = dp_models.brute_force(problem), solved(make(seed))
+        problem = problem_of(make(seed))
+        expected, plan = brute_force(problem), solved(make(seed))
         if expected is None:
             assert plan.status == "infeasible", seed
         elif problem.objectives:
@@ -38,7 +39,7 @@ def test_random_models(make, room, monkeypatch):
 
 def pareto_front(text, retention=1, spare=0):
     """The optimum of a `storage` model, from all undominated pairs of worth and level."""
-    fields = dp_models.ground(text).fields
+    fields = problem_of(text).fields
     draw, worth, inflow = (fields[n].value.values for n in ("modes.draw", "modes.worth", "rows.a"))
     cap = float(text.split("min(")[1].split(",")[0])
     values, levels = np.zeros(1), np.array([cap / 2])
@@ -87,7 +88,7 @@ def test_stores_that_trade_against_each_other_are_priced_together():
       }
       maximize sum(r.load for r in rows)
     }"""
-    part = Chain(dp_models.ground(text)).program.parts[0]
+    part = Chain(problem_of(text)).program.parts[0]
     apart, joint = (
         relax(part.gain, part.allowed, part.stores) for relax in (relax_sum, relax_jointly)
     )
@@ -122,9 +123,7 @@ def test_a_thermostat_with_switching_costs_is_proven_over_four_days():
           minimize sum(h.cost for h in hours)
         }}"""
 
-    assert solved(text(14)).objective == pytest.approx(
-        dp_models.brute_force(dp_models.ground(text(14)))
-    )
+    assert solved(text(14)).objective == pytest.approx(brute_force(problem_of(text(14))))
     long = solved(text(96))
     assert long.status == "optimal"
     assert long.objective == pytest.approx(sum(hour["cost"] for hour in long["hours"]))
@@ -143,7 +142,7 @@ def test_extern_functions_of_options_and_of_the_state():
       maximize sum(worth([r.a, r.b, r.t]) for r in rows)
     }"""
     functions = {"cool": lambda x: x * x / 5, "worth": lambda xs: np.sin(xs[0] * xs[2]) + xs[1]}
-    expected = dp_models.brute_force(dp_models.ground(text, functions=functions))
+    expected = brute_force(problem_of(text, functions=functions))
     assert solved(text, functions=functions).objective == pytest.approx(expected)
 
 
@@ -165,7 +164,7 @@ def test_a_level_that_lags_its_decision_in_a_chain_of_two():
       }
       minimize sum(r.level * r.k for r in rows) + first(r.k for r in rows) / 10
     }"""
-    assert solved(text).objective == pytest.approx(dp_models.brute_force(dp_models.ground(text)))
+    assert solved(text).objective == pytest.approx(brute_force(problem_of(text)))
 
 
 def test_a_huge_term_that_is_not_chosen_widens_no_tolerance():
@@ -179,7 +178,7 @@ def test_a_huge_term_that_is_not_chosen_widens_no_tolerance():
 
 @pytest.mark.parametrize("seed", range(25))
 def test_one_plan_through_a_chain_is_as_a_batch_of_them(seed):
-    problem = dp_models.ground(dp_models.chain(seed))
+    problem = problem_of(dp_models.chain(seed))
     level, (decision,) = problem.fields["rows.level"].value, problem.decisions
     plans = np.random.default_rng(seed).integers(0, 3, (2, decision.size)).astype(float)
     batch = evaluate(level, {decision.name: plans})

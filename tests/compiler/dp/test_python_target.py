@@ -4,6 +4,7 @@ import sys
 
 import dp_models
 import pytest
+from problems import brute_force, problem_of
 
 import iotplan
 
@@ -17,12 +18,14 @@ def load(text, **options):
 @pytest.mark.parametrize("make", [dp_models.chain, dp_models.allocation, dp_models.fleet])
 def test_the_kernel_agrees_with_brute_force(make):
     for seed in range(500, 515):
-        problem = dp_models.ground(make(seed))
-        expected, found = dp_models.brute_force(problem), load(make(seed))()
+        problem = problem_of(make(seed))
+        expected, found = brute_force(problem), load(make(seed))()
         if expected is None:
             assert found["status"] == "infeasible", seed
         elif problem.objectives:
             assert found["objective"] == pytest.approx(expected, abs=1e-9), seed
+        else:
+            assert found["status"] == "feasible", seed
 
 
 def test_it_runs_with_numpy_alone_and_answers_in_the_models_terms(tmp_path):

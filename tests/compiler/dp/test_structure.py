@@ -1,13 +1,11 @@
 """What dp finds in a model, what it refuses, and when `auto` takes it."""
 
-import time
-
 import pytest
-from dp_models import ground
+from problems import problem_of, search_of
 
 import iotplan
 from iotplan.compiler.dp import refinement
-from iotplan.runtime.core.search import Search, Settings
+from iotplan.runtime.core.search import Search
 from iotplan.runtime.solvers import dp, dp_parts
 
 
@@ -39,7 +37,7 @@ BATTERY = "min(9, previous(level, 4) + 1.3 - k)"
 
 
 def test_a_chain_of_any_length_has_three_kinds_of_stage():
-    program = dp.prepare(ground(chain(BATTERY, steps=5000))).program
+    program = dp.prepare(problem_of(chain(BATTERY, steps=5000))).program
     assert [len(group.stages) for group in program.groups] == [1, 4998, 1]
     assert program.parts[0].only_store.spills
 
@@ -55,16 +53,16 @@ def test_a_chain_of_any_length_has_three_kinds_of_stage():
     ],
 )
 def test_which_way_a_state_is_better(level, limit, way):
-    assert dp.prepare(ground(chain(level, limit))).program.better[10] == {"level": way}
+    assert dp.prepare(problem_of(chain(level, limit))).program.better[10] == {"level": way}
 
 
 def test_several_sums_in_one_constraint_make_one_total():
     more = "constraint c: sum(r.k for r in rows) + 3 <= 2 * sum(r.k^2 for r in rows)"
-    assert dp.prepare(ground(chain("k", more=more))).states.at_once == 1
+    assert dp.prepare(problem_of(chain("k", more=more))).states.at_once == 1
 
 
 def test_a_fleet_falls_into_parts():
-    assert len(dp.prepare(ground(fleet())).program.parts) == 3
+    assert len(dp.prepare(problem_of(fleet())).program.parts) == 3
 
 
 def test_parts_give_the_same_answer_in_threads(monkeypatch):
@@ -76,7 +74,7 @@ def test_parts_give_the_same_answer_in_threads(monkeypatch):
 
 def test_a_fleet_tied_in_each_period_is_taken_period_by_period():
     text = fleet("constraint air[t in 1..30]: sum(r.k for r in rows if r.t == t) <= 2")
-    assert dp.prepare(ground(text)).states.at_once == 4
+    assert dp.prepare(problem_of(text)).states.at_once == 4
     assert iotplan.loads(text).solve(solver="dp").objective == 60
 
 
@@ -110,8 +108,8 @@ def test_labels_that_do_not_fit_are_refused_with_the_reason(monkeypatch):
 
 
 def test_a_stopped_search_claims_nothing():
-    problem = ground(chain(BATTERY))
-    search = Search(problem, Settings(time.monotonic() + 60))
+    problem = problem_of(chain(BATTERY))
+    search = search_of(problem)
     search.listeners.append(Search.stop)
     dp.run(dp.prepare(problem), search)
     assert search.status == "unknown"
@@ -125,7 +123,7 @@ def test_auto_takes_dp_for_a_chain_and_not_for_several_linear_budgets():
       constraint budget[b in 1..3]: sum((2 + sin(i.n * b)) * i.on for i in items) <= 30
       maximize sum(i.n * i.on for i in items)
     }"""
-    assert dp.suits(dp.prepare(ground(budgets))) is None
+    assert dp.suits(dp.prepare(problem_of(budgets))) is None
 
 
 def test_a_total_may_be_what_bounds_a_decision():

@@ -4,6 +4,7 @@ from itertools import product
 
 import numpy as np
 import pytest
+from problems import problem_of
 
 import iotplan
 from iotplan.compiler.elimination import window
@@ -191,7 +192,7 @@ def test_slopes_enclose_every_secant():
     for _ in range(250):
         text = f"table t for i in 1..40 {{ var x: real let y = {random_expression(random, 4)} }}"
         try:
-            problem = iotplan.loads(f"deployment d {{ {text} }}").ground()._problem
+            problem = problem_of(f"deployment d {{ {text} }}")
         except iotplan.Error:
             continue
         node, x = problem.fields["t.y"].value, problem.decisions[0]

@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
+from problems import problem_of
 
-import iotplan
 from iotplan.compiler.evaluate.evaluator import evaluate
 from iotplan.compiler.evaluate.intervals import bounds
 
@@ -17,7 +17,7 @@ EXPRESSIONS = [
 @pytest.mark.parametrize("expression", EXPRESSIONS)
 def test_random_boxes(expression):
     members = "var a: real in -4..4\nvar b: real in -4..4\nvar n: int in -4..4"
-    problem = iotplan.loads(f"deployment d {{ {members}\nlet v = {expression} }}").ground()._problem
+    problem = problem_of(f"deployment d {{ {members}\nlet v = {expression} }}")
     node, random = problem.fields["v"].value, np.random.default_rng(0)
     checked = 0
     for _ in range(40):

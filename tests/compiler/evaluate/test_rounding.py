@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 import pytest
+from problems import problem_of
 
 import iotplan
 from iotplan.cli import run
@@ -124,7 +125,7 @@ def test_a_far_origin_excuses_nothing_in_a_stored_plan(domain, later, code, tmp_
 )
 def test_a_plan_that_is_a_hair_off_is_mended(members, rough):
     text = f"deployment d {{ var x: real in 0..1 var y: real in 0..1 {members} }}"
-    problem = iotplan.loads(text).ground()._problem
+    problem = problem_of(text)
     point = {"x": np.array(rough[:1]), "y": np.array(rough[1:])}
     assert check(problem, point).violations
     mended, verdict = checked(problem, point)
@@ -134,11 +135,11 @@ def test_a_plan_that_is_a_hair_off_is_mended(members, rough):
 
 def test_mending_gains_a_count_that_a_hair_had_lost():
     text = "deployment d { var x: real in 0..1 maximize count([3 * x >= 1]) }"
-    problem = iotplan.loads(text).ground()._problem
+    problem = problem_of(text)
     assert checked(problem, {"x": np.array([0.3333333])})[1].objectives == [1]
 
 
 def test_a_contradiction_is_never_mended():
     text = "deployment d { var x: real in 0..1 constraint c: x >= 0.5 and x <= 0.4999999999 }"
-    problem = iotplan.loads(text).ground()._problem
+    problem = problem_of(text)
     assert checked(problem, {"x": np.array([0.5])})[1].violations

@@ -1,12 +1,11 @@
 """Every construct, in both senses, on each solver, against trying every plan."""
 
-import itertools
+from dataclasses import replace
 
-import numpy as np
 import pytest
+from problems import brute_force
 
 import iotplan
-from iotplan.compiler.evaluate.evaluator import evaluator_of
 from iotplan.compiler.linear import pipeline
 
 DECISIONS = """
@@ -78,14 +77,7 @@ def model(objective, constraint, sense):
 def best_by_trying_all(problem):
     names = {d.name for root in problem.roots for d in root.decisions}
     used = [d for d in problem.decisions if d.name in names]
-    ranges = [np.arange(d.lower[n], d.upper[n] + 1) for d in used for n in range(d.size)]
-    plans = np.array(list(itertools.product(*ranges)))
-    parts = np.split(plans, np.cumsum([d.size for d in used])[:-1], axis=1)
-    known = evaluator_of(problem)({d.name: part for d, part in zip(used, parts, strict=True)})
-    holds = np.all([(known[c.node] == 1).all(axis=1) for c in problem.constraints], axis=0)
-    objective = problem.objectives[0]
-    values = objective.sign * known[objective.node][holds, 0]
-    return objective.sign * values.min() if holds.any() else None
+    return brute_force(replace(problem, decisions=used))
 
 
 def agrees(objective, constraint, solver):

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from problems import problem_of
 
 import iotplan
 from iotplan.compiler.analysis.common_steps import common_steps
@@ -21,7 +22,7 @@ from iotplan.runtime.solvers.linear_choice import preference
 
 
 def ground(body, head="", **options):
-    return iotplan.loads(f"{head}\ndeployment d {{ {body} }}", **options).ground()._problem
+    return problem_of(f"{head}\ndeployment d {{ {body} }}", **options)
 
 
 def operations(problem):

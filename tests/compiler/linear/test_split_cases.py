@@ -1,6 +1,7 @@
 import itertools
 
 import pytest
+from problems import problem_of
 
 import iotplan
 from iotplan.compiler.linear.pipeline import linearize
@@ -31,5 +32,5 @@ def test_a_rate_that_is_chosen_times_a_shared_load(solver):
 
 
 def test_the_users_of_one_load_share_its_row():
-    program = linearize(iotplan.loads(SHARED_BUS % 300).ground()._problem)
+    program = linearize(problem_of(SHARED_BUS % 300))
     assert sum(int((rows.forms.counts >= 300).sum()) for rows in program.rows) == 3

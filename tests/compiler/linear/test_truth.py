@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from problems import problem_of
 
 import iotplan
 from iotplan.compiler.linear.pipeline import linearize
@@ -151,7 +152,7 @@ def test_a_refusal_names_the_decision(solver, body, said):
 
 @pytest.mark.parametrize("claim", [Outcome("infeasible"), Outcome("solved", None, 7.0)])
 def test_a_proof_that_a_plan_contradicts_is_not_passed_on(claim):
-    problem = iotplan.loads("deployment d { var n: int in 0..9\n minimize n }").ground()._problem
+    problem = problem_of("deployment d { var n: int in 0..9\n minimize n }")
     search = Search(problem, Settings(deadline=math.inf))
     search.offer({"n": np.array([3.0])})
     search_program(linearize(problem), search, lambda task: claim)

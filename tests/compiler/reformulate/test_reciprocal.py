@@ -1,4 +1,5 @@
 import pytest
+from problems import problem_of
 
 import iotplan
 from iotplan.compiler.reformulate.reciprocal import reciprocal
@@ -29,5 +30,5 @@ def test_linear_solvers_take_a_reciprocal(objective, best, solver):
 
 @pytest.mark.parametrize("objective", ["6 / (a - 5)", "-6 / a", "6 / a + 9 / b", "6 / (a * b)"])
 def test_other_quotients_are_left_alone(objective):
-    problem = iotplan.loads(SHARED_LOAD.format(f"maximize {objective}")).ground()._problem
+    problem = problem_of(SHARED_LOAD.format(f"maximize {objective}"))
     assert reciprocal(problem) is None

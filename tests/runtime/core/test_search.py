@@ -4,8 +4,8 @@ import time
 
 import numpy as np
 import pytest
+from problems import problem_of, search_of
 
-import iotplan
 from iotplan.runtime.core.search import Search, Settings
 from iotplan.runtime.core.supervise import supervise
 
@@ -13,7 +13,7 @@ from iotplan.runtime.core.supervise import supervise
 @pytest.fixture
 def search():
     text = "deployment d { var n: int in 0..9\nconstraint c: n >= 4\nminimize n }"
-    return Search(iotplan.loads(text).ground()._problem, Settings(time.monotonic() + 60))
+    return search_of(problem_of(text))
 
 
 def at(value):
@@ -44,7 +44,7 @@ def test_a_proof_that_a_plan_contradicts_is_withdrawn(search, claim):
 
 
 def test_a_solver_that_ignores_the_clock_is_left_behind():
-    problem = iotplan.loads("deployment d { var n: bool\nminimize n }").ground()._problem
+    problem = problem_of("deployment d { var n: bool\nminimize n }")
     search, released = Search(problem, Settings(time.monotonic() + 0.05)), []
 
     def stubborn(own):

@@ -5,6 +5,7 @@ import gzip
 import pytest
 from layers import save, yards
 from sheets import xlsx
+from systems import make_link
 
 import iotplan
 from iotplan.dsl.format.formatter import format_source
@@ -62,11 +63,8 @@ def test_the_root_holds_for_patterns_and_side_files(home):
     (home.parent / "secret.csv").write_text("v\n1\n")
     shapes = save(yards(), home, "shp")
     shapes.with_suffix(".dbf").rename(home.parent / "secret.dbf")
-    try:
-        (home / "link.tsv").symlink_to(home.parent / "secret.csv")
-        shapes.with_suffix(".dbf").symlink_to(home.parent / "secret.dbf")
-    except OSError:
-        pytest.skip("needs symbolic links")
+    make_link(home / "link.tsv", home.parent / "secret.csv")
+    make_link(shapes.with_suffix(".dbf"), home.parent / "secret.dbf")
     for source in ('"*.tsv"', '"../*.csv"', '"a.csv", "../secret.csv"', '"yards.shp"'):
         assert load(home, source, "").solve()["rows"]
         for run in (lambda model: model.solve(), lambda model: model.sweep({"n": [1]})):

@@ -1,11 +1,8 @@
 """The search for a cheap network meets each kind of demand, at the optimum of a small model."""
 
-import time
-
 import pytest
-from assignment_models import enumerated_optimum, problem_of
+from problems import enumerated_optimum, problem_of, search_of
 
-from iotplan.runtime.core.search import Search, Settings
 from iotplan.runtime.strategy.auto import run_solvers
 from iotplan.runtime.strategy.structures import find_structure
 
@@ -49,13 +46,13 @@ CABLES = """deployment d {{
 )
 def test_it_finds_the_cheapest_network(model, rule):
     problem = problem_of(model.format(rule=rule))
-    search = Search(problem, Settings(time.monotonic() + 60, threads=1))
+    search = search_of(problem)
     find_structure(problem).improve(search, 2, run_solvers)
     assert search.value == enumerated_optimum(problem) < float("inf")
 
 
 def test_a_demand_that_cannot_be_met_gives_no_plan():
     problem = problem_of(RELAYS.format(rule="sensor implies hops(self, nodes[1], live) <= 2"))
-    search = Search(problem, Settings(time.monotonic() + 60, threads=1))
+    search = search_of(problem)
     find_structure(problem).improve(search, 1, run_solvers)
     assert search.status == "unknown"

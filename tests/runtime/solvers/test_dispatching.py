@@ -1,11 +1,8 @@
 """A large schedule has a good plan before any solver runs."""
 
-import time
-
 import pytest
-from assignment_models import problem_of
+from problems import problem_of, search_of
 
-from iotplan.runtime.core.search import Search, Settings
 from iotplan.runtime.strategy.structures import find_structure
 
 # Invented data: 40 chains of 10 jobs, which take 1,600 in all.
@@ -41,6 +38,6 @@ FOUR_AT_ONCE = "constraint power: peak(0.1 * during(j.start, j.long) for j in jo
 )
 def test_four_lanes_are_kept_busy(kind, of_job, rest):
     problem = problem_of(JOBS.format(kind=kind, of_job=of_job, rest=rest))
-    search = Search(problem, Settings(time.monotonic() + 60, threads=1))
+    search = search_of(problem)
     find_structure(problem).improve(search, 1, pytest.fail)
     assert 400 <= search.value <= 410

@@ -1,14 +1,12 @@
 """The search for rounds reads each spelling well enough to find the optimum by itself."""
 
 import itertools
-import time
 
 import numpy as np
 import pytest
-from assignment_models import problem_of
+from problems import problem_of, search_of
 
 from iotplan.compiler.reformulate.chain import recognise, reformulated
-from iotplan.runtime.core.search import Search, Settings
 from iotplan.runtime.strategy.auto import run_solvers
 from iotplan.runtime.strategy.structures import find_structure
 
@@ -75,7 +73,7 @@ def found(of_stop, body):
       {body}
     }}""")
     problem = reformulated(problem, [recognise]).problem
-    search = Search(problem, Settings(time.monotonic() + 60, threads=1))
+    search = search_of(problem)
     find_structure(problem).improve(search, 5, run_solvers)
     return search.value
 

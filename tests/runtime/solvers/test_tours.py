@@ -1,17 +1,15 @@
 import itertools
-import time
 
 import numpy as np
 import pytest
-from assignment_models import problem_of
+from problems import problem_of, search_of
 
 from iotplan.runtime.core.effort import Effort
-from iotplan.runtime.core.search import Search, Settings
 from iotplan.runtime.solvers.tours import improved_tours
 
 
 def tours_of(distances, steps):
-    search = Search(problem_of("deployment d { var x: bool }"), Settings(time.monotonic() + 60))
+    search = search_of(problem_of("deployment d { var x: bool }"))
     return list(improved_tours(distances, None, Effort(search, steps), np.random.default_rng(0)))
 
 

@@ -6,10 +6,10 @@ import time
 
 import numpy as np
 import pytest
+from problems import problem_of, search_of
 
 import iotplan
 from iotplan.compiler.analysis.instance_graph import connected
-from iotplan.runtime.core.search import Search, Settings
 from iotplan.runtime.strategy.auto import run_solvers
 from iotplan.runtime.strategy.decomposition import workers
 from iotplan.runtime.strategy.decomposition.attempt import find_method
@@ -89,12 +89,8 @@ GUSTS = """deployment gusts {
 }"""
 
 
-def problem_of(text, **params):
-    return iotplan.loads(text).ground(params=params)._problem
-
-
 def searched(problem, run, **settings):
-    search = Search(problem, Settings(time.monotonic() + 120, **{"threads": 1, **settings}))
+    search = search_of(problem, 120, **settings)
     run(search)
     return search
 
@@ -150,7 +146,7 @@ def test_equal_blocks_are_solved_once():
     counts = []
     for count in (6, 60):
         solved = []
-        problem = problem_of(DEPOTS, count=count, kinds=3)
+        problem = problem_of(DEPOTS, {"count": count, "kinds": 3})
         search = decomposed(problem, lambda own, solved=solved: solved.append(run_solvers(own)))
         assert search.status == "optimal"
         assert "of which 3 differ" in search.notes[1]

@@ -1,15 +1,14 @@
 """`@deferred` is a hint: it never changes an answer."""
 
 import random
-import time
 
 import numpy as np
 import pytest
+from problems import problem_of, search_of
 
 import iotplan
 from iotplan.compiler.analysis.dependence import readers, sources
 from iotplan.compiler.evaluate.evaluator import evaluator_of
-from iotplan.runtime.core.search import Search, Settings
 from iotplan.runtime.strategy import auto
 from iotplan.runtime.strategy.deferred import solve_deferred
 
@@ -84,8 +83,8 @@ PIPES = """deployment d {
 
 @pytest.mark.parametrize(("narrow", "best", "sizes"), [(0, 50, {0}), (17, 49, {0, 1})])
 def test_only_what_is_needed_is_added_back(narrow, best, sizes):
-    problem = iotplan.loads(PIPES.replace("NARROW", str(narrow))).ground()._problem
-    search, seen = Search(problem, Settings(time.monotonic() + 60, threads=2)), set()
+    problem = problem_of(PIPES.replace("NARROW", str(narrow)))
+    search, seen = search_of(problem, threads=2), set()
 
     def solve(inner):
         # Completions get one thread, and so are told from relaxations.
@@ -99,7 +98,7 @@ def test_only_what_is_needed_is_added_back(narrow, best, sizes):
 
 @pytest.mark.parametrize("seed", range(8))
 def test_marks_reach_every_instance_that_a_change_does(seed):
-    problem = iotplan.loads(random_model(seed)).ground()._problem
+    problem = problem_of(random_model(seed))
     draw, nodes = np.random.default_rng(seed), [c.node for c in problem.constraints]
     for decision in problem.decisions:
         for instance in range(decision.size):

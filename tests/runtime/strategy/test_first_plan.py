@@ -4,10 +4,10 @@ import time
 
 import numpy as np
 import pytest
-from assignment_models import SPELLINGS, enumerated_optimum, problem_of, text_of
+from assignment_models import SPELLINGS, text_of
+from problems import enumerated_optimum, problem_of, search_of
 
 import iotplan
-from iotplan.runtime.core.search import Search, Settings
 from iotplan.runtime.strategy.first_plan import with_first_plan
 
 
@@ -19,7 +19,7 @@ def stuck(search):
 
 def searched(body, solve, seconds=60):
     problem = problem_of(f"deployment d {{ {body} }}")
-    search = Search(problem, Settings(time.monotonic() + seconds, threads=1))
+    search = search_of(problem, seconds)
     with_first_plan(search, solve)
     return search
 

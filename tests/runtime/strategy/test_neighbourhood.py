@@ -1,15 +1,13 @@
 """The neighbourhood search, and its place beside a solver that proves."""
 
 import threading
-import time
 
 import numpy as np
 import pytest
+from problems import problem_of, search_of
 
-import iotplan
 from iotplan.compiler.linear.pipeline import linearize
 from iotplan.runtime.core import alongside
-from iotplan.runtime.core.search import Search, Settings
 from iotplan.runtime.solvers import SOLVERS
 from iotplan.runtime.strategy import prove_and_improve
 from iotplan.runtime.strategy.dispatch import prepare, run_prepared
@@ -27,8 +25,8 @@ ROAD = """deployment d {
 
 
 def road(size, threads=1):
-    problem = iotplan.loads(ROAD.replace("SIZE", str(size))).ground()._problem
-    return Search(problem, Settings(time.monotonic() + 60, threads=threads))
+    problem = problem_of(ROAD.replace("SIZE", str(size)))
+    return search_of(problem, threads=threads)
 
 
 def optimum(size):
@@ -62,7 +60,7 @@ def test_a_total_belongs_to_no_region():
         var shares[n in 1..20]: int in 0..9
         constraint budget: sum(shares[n] for n in 1..20) ==""",
     )
-    regions = Regions(linearize(iotplan.loads(text).ground()._problem))
+    regions = Regions(linearize(problem_of(text)))
     totals = {name: marks.all() for name, marks in regions.by_name(regions.totals).items()}
     assert totals == {"stalls.taken": False, "last": True, "shares": True}
 

@@ -5,6 +5,7 @@ import time
 
 import numpy as np
 import pytest
+from problems import problem_of
 from processes import IOTPLAN, children, gone, wait_until
 from systems import posix
 
@@ -110,7 +111,7 @@ def test_a_crash_makes_room_for_the_next(monkeypatch):
 
 
 def test_a_contradiction_is_a_fault_of_ours():
-    problem = iotplan.loads(SMALL).ground()._problem
+    problem = problem_of(SMALL)
     search = Search(problem, make_settings())
     members = {"liar": lambda search: search.prove_bound(3), "honest": offering(7)}
     portfolio.race(search, iter(members.items()), places=1)

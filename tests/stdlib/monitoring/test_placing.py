@@ -1,12 +1,11 @@
 """Choosing the places: the searches, and the paper's baselines."""
 
 import math
-import time
 
 import pytest
+from problems import search_of
 
 import iotplan
-from iotplan.runtime.core.search import Search, Settings
 from iotplan.runtime.solvers import local
 
 BASELINES = ["monitoring.idsq", "monitoring.pspiel", "monitoring.sopt"]
@@ -52,7 +51,7 @@ def test_a_baseline_on_the_globe(shared, solver):
 def test_the_search_beats_the_baselines_and_keeps_out_of_a_circle(farm):
     target = min(farm().solve(solver=solver).objective for solver in BASELINES[:2])
     rule = "constraint clear[n in nodes]: (n.x - 2 km) ^ 2 + (n.y - 2 km) ^ 2 >= (3 km) ^ 2"
-    search = Search(farm(rule).ground()._problem, Settings(time.monotonic() + 120, threads=1))
+    search = search_of(farm(rule).ground()._problem, 120)
     search.listeners.append(lambda s: s.value < target and s.stop())
     local.run(search.problem, search)
     assert search.value < target

@@ -1,15 +1,13 @@
 """The search for assignments finds optima, and its running totals stay true."""
 
-import time
-
 import numpy as np
 import pytest
-from assignment_models import SPELLINGS, enumerated_optimum, problem_of, text_of
+from assignment_models import SPELLINGS, text_of
+from problems import enumerated_optimum, problem_of, search_of
 
 from iotplan.compiler.assignment.reader import read_assignment
 from iotplan.compiler.assignment.sequence import as_sequence
 from iotplan.compiler.assignment.symmetry import Symmetry
-from iotplan.runtime.core.search import Search, Settings
 from iotplan.runtime.solvers.assignment import search_assignment
 from iotplan.runtime.solvers.assignment.greedy import place_the_rest
 from iotplan.runtime.solvers.assignment.state import State
@@ -20,7 +18,7 @@ from iotplan.runtime.solvers.assignment.tabu import Tabu
 def test_it_finds_the_optimum_of_a_small_model(spelling):
     problem = problem_of(text_of(spelling, 2))
     assignment = read_assignment(problem)
-    search = Search(problem, Settings(time.monotonic() + 60))
+    search = search_of(problem)
     search_assignment(assignment, Symmetry(assignment), search, 3)
     assert search.sign * search.value == pytest.approx(enumerated_optimum(problem))
 
@@ -52,7 +50,7 @@ def test_bins_that_must_all_be_exactly_full_are_filled():
     sizes = rng.permutation([*large, *small, *(1000 - large - small)]).tolist()
     body = SPELLINGS["bins used by any"].format(n=36, w=20, sizes=sizes, room=1000)
     problem = problem_of(f"deployment d {{ {body} }}")
-    assignment, search = read_assignment(problem), Search(problem, Settings(time.monotonic() + 60))
+    assignment, search = read_assignment(problem), search_of(problem)
     search.prove_bound(12)
     search_assignment(assignment, Symmetry(assignment), search, 5)
     assert search.value == 12

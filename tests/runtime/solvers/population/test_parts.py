@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from problems import problem_of
 
 import iotplan
 from iotplan.compiler.analysis.violation import conditions, pieces
@@ -14,9 +15,7 @@ POINT = {"x": np.array([2.0]), "n": np.array([1.0, 1, 4]), "on": np.array([1.0])
 
 
 def ground(body, head="", functions=None):
-    return (
-        iotplan.loads(f"{head}\ndeployment d {{\n{body}\n}}", functions=functions).ground()._problem
-    )
+    return problem_of(f"{head}\ndeployment d {{\n{body}\n}}", functions=functions)
 
 
 def sample(problem, count=200):

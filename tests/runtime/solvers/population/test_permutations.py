@@ -1,5 +1,5 @@
 import numpy as np
-from assignment_models import problem_of
+from problems import problem_of
 
 from iotplan.runtime.solvers.population.moves import Kind, Moves
 from iotplan.runtime.solvers.population.space import Space

@@ -132,5 +132,5 @@ def _one_of_each(problem: Problem, decision: Decision) -> Iterator[Items]:
             and 2 <= counts.max() <= MOST_PLACEMENTS / len(at)
         ):
             truths = np.full((len(at), counts.max()), -1)
-            truths[owners, segments.spans(np.zeros_like(counts), counts)[0]] = instances
+            truths[owners, segments.ranges(counts)[0]] = instances
             yield Items(decision, truths >= 0, truths)

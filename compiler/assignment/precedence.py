@@ -63,7 +63,7 @@ def with_precedence(problem: Problem, items: Items, order: Ints, kept: Mask) -> 
     place, slot = np.nonzero(kept[order, 2:])
     if not len(place):
         return problem
-    earlier, offsets = segments.spans(np.zeros_like(place), place)
+    earlier, offsets = segments.ranges(place)
     before = items.placed(order[earlier], slot[segments.owners(offsets)] + 1)
     elsewhere = build.apply("not", items.placed(order[place], slot + 2))
     node = build.apply("or", elsewhere, build.reduce("any", before, offsets))

@@ -81,7 +81,7 @@ def _by_halves(items: Node, offsets: Ints, place: Place) -> Node:
     counts = np.diff(offsets)
     while counts.max(initial=0) != 1 or not counts.all():
         halves = np.maximum((counts + 1) // 2, 1)
-        ranks, cuts = segments.spans(np.zeros_like(halves), halves)
+        ranks, cuts = segments.ranges(halves)
         owner = segments.owners(cuts)
         padded = build.concat([items, build.fill(1, 1, "int", place)], place)
         positions = [

@@ -74,7 +74,7 @@ def steps(grounder: Grounder, expr: model.Range, frame: Frame) -> tuple[Node, No
 def ranged(grounder: Grounder, expr: model.Range, frame: Frame) -> Lists:
     low, step, counts = steps(grounder, expr, frame)
     within_limit(float(counts.sum()), expr.place)
-    taken, offsets = segments.spans(np.zeros(frame.size, dtype=np.int64), counts.astype(np.int64))
+    taken, offsets = segments.ranges(counts.astype(np.int64))
     owner = segments.owners(offsets)
     along = build.apply("mul", build.constant(taken, "int", expr.place), build.gather(step, owner))
     values = build.apply("add", build.gather(low, owner), along)

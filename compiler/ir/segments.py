@@ -53,6 +53,11 @@ def spans(starts: Ints, counts: Ints) -> tuple[Ints, Ints]:
     return positions, offsets
 
 
+def ranges(counts: Ints) -> tuple[Ints, Ints]:
+    """The ranges `0 : counts[i]` end to end, and their offsets."""
+    return spans(np.zeros_like(counts), counts)
+
+
 def select(offsets: Ints, chosen: Ints) -> tuple[Ints, Ints]:
     """The elements of the chosen segments end to end, and their offsets."""
     starts = offsets[chosen]

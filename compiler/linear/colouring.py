@@ -30,7 +30,7 @@ def differ_by_value(builder: Builder, encodings: Encodings, forms: Affine, scope
     counts = (known.upper[x] - known.lower[x] + 1).astype(np.int64)
     if not len(at) or counts.sum() > _MOST_CLAUSES:
         return np.arange(len(forms))
-    ranks, offsets = segments.spans(np.zeros_like(counts), counts)
+    ranks, offsets = segments.ranges(counts)
     owners, place = segments.owners(offsets), scope.origin.place
     values = known.lower[x][owners] + ranks
     first = encodings.equals(x[owners], values, place)

@@ -60,7 +60,7 @@ class Encodings:
         known, filled = self._builder.columns, forms.counts > 0
         counts = np.ones(len(forms), dtype=np.int64)
         counts[filled] = known.upper[forms.columns] - known.lower[forms.columns] + 1
-        ranks, offsets = segments.spans(np.zeros_like(counts), counts)
+        ranks, offsets = segments.ranges(counts)
         owners = segments.owners(offsets)
         fixed, open_ = np.flatnonzero(~filled[owners]), np.flatnonzero(filled[owners])
         terms = forms.offsets[owners[open_]]
@@ -166,7 +166,7 @@ class Encodings:
         known, origin = self._builder.columns, Origin("is", place)
         lower = known.lower[columns]
         counts = (known.upper[columns] - lower + 1).astype(np.int64)
-        ranks, offsets = segments.spans(np.zeros_like(counts), counts)
+        ranks, offsets = segments.ranges(counts)
         hot = self._builder.add_choices(origin, offsets)
         digits = {
             n: self._as_digits(column, hot.cut(offsets[n], offsets[n + 1]))

@@ -181,7 +181,7 @@ class _Tables:
             return _Table(build.concat([part.entries for part in parts]), np.concatenate(starts))
         support = self._supports.own[node]
         counts = self._supports.combinations(support).astype(np.int64)
-        codes, offsets = segments.spans(np.zeros_like(counts), counts)
+        codes, offsets = segments.ranges(counts)
         owners = segments.owners(offsets)
         if isinstance(node, Apply):
             args = [self._read(arg, owners, support, owners, codes) for arg in node.args]

@@ -99,8 +99,7 @@ class Given:
 
 
 def members_by_path(deployment: Deployment) -> dict[str, Member]:
-    scopes: list[Deployment | Table] = [deployment, *deployment.tables.values()]
-    return {member.path: member for scope in scopes for member in scope.members.values()}
+    return {member.path: member for member in deployment.all_members}
 
 
 def raster_params(deployment: Deployment) -> dict[str, Member]:

@@ -17,6 +17,7 @@ from typing import NamedTuple
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
 from fuzz.built_ins import are_rounds, fewest_links, most_ways
+from fuzz.compare import run_seeds
 
 import iotplan
 
@@ -337,34 +338,32 @@ def generate(seed):
     return "deployment d {\n  " + "\n  ".join(lines) + "\n}\n", min(costs, default=None)
 
 
-def faults(seed, solvers=SOLVERS):
-    """The solvers that took the model, and what each got wrong."""
+def faults(seed, tally, solvers=SOLVERS):
+    """What each solver got wrong. `tally` counts the models that each took."""
     text, optimum = generate(seed)
-    model, took, wrong = iotplan.loads(text), [], []
+    model, wrong = iotplan.loads(text), []
     try:
         model.ground().export(("lp", "smt2", "cpsat")[seed // 3 % 3])
     except iotplan.Error as error:
-        wrong.append(f"seed {seed}, export: {error.message}")
+        wrong.append(f"export: {error.message}")
     for solver in solvers:
         try:
             plan = model.solve(solver=solver, threads=1, time_limit=20)
         except iotplan.Error as error:
             if solver != "dp":
-                wrong.append(f"seed {seed}, {solver}: {error.message}")
+                wrong.append(f"{solver}: {error.message}")
             continue
-        took.append(solver)
+        tally[solver] += 1
         expected = "infeasible" if optimum is None else "optimal"
         if plan.status != expected or (
             optimum is not None and abs(plan.objective - optimum) > 1e-6
         ):
-            wrong.append(f"seed {seed}, {solver}: {plan.status} {plan.objective}, not {optimum}")
-    return took, wrong
+            wrong.append(f"{solver}: {plan.status} {plan.objective}, not {optimum}")
+    return wrong
 
 
 if __name__ == "__main__":
     first, last = int(sys.argv[1]), int(sys.argv[-1])
     if first == last:
         print(*generate(first))
-    for seed in range(first, last + 1):
-        for line in faults(seed)[1]:
-            print(line, flush=True)
+    sys.exit(run_seeds(faults, first, last))

@@ -8,8 +8,12 @@ import random
 import re
 import sys
 import time
-from collections import Counter
 from dataclasses import dataclass, field
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).parents[1]))
+
+from fuzz.compare import run_seeds
 
 import iotplan
 from iotplan.runtime.core.search import Search, Settings
@@ -193,12 +197,8 @@ def faults(seed, tally):
         tally[name] += 1
         tally[f"{name} settled"] += search.settled
         found += [f"{name}: {why}" for why in filter(None, [_wrong(search, whole)])]
-    return [f"seed {seed}: {fault}" for fault in found]
+    return found
 
 
 if __name__ == "__main__":
-    counts = Counter()
-    for number in range(*map(int, sys.argv[1:])):
-        for line in faults(number, counts):
-            print(line, flush=True)
-    print(dict(sorted(counts.items())))
+    sys.exit(run_seeds(faults, int(sys.argv[1]), int(sys.argv[-1])))

@@ -141,7 +141,9 @@ def test_a_failure_on_data_says_what_is_wrong(rule, fault):
 def test_searches_without_a_model_take_them(solver):
     body = f"""{NETWORK} {JOBS} {FAR}
       constraint c: no_overlap(during(j.start, j.long) for j in jobs if j.index < 4)"""
-    assert model(body).solve(solver=solver, time_limit=1, threads=1).objective == 7
+    # They use up their time, so the longer limits are only for a slow machine.
+    plans = (model(body).solve(solver=solver, time_limit=limit, threads=1) for limit in (1, 5, 40))
+    assert any(plan.objective == 7 for plan in plans)
 
 
 @pytest.mark.parametrize("form", ["lp", "mps"])

@@ -1,31 +1,31 @@
-"""A drain that no routing tree stays within, from a linear program over flows of packets.
-
-A flow that may split is a weak bound by itself. But a tree that stays within a given drain sends
-whole packets, and all on one link. That caps each link, and a node's flows, each as a share of its
-cap, add up to 1 at most. Under a limit on the hops, the flow has a layer for each hop that is left.
-"""
+"""A drain that no routing tree stays within, found by bisection over a linear program."""
 
 from __future__ import annotations
 
 import time
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import linprog
-from scipy.sparse import csr_array
 
 from iotplan.extension import Floats, Ints
+from iotplan.stdlib.mesh.load_program import LoadProgram
 from iotplan.stdlib.mesh.traffic import Traffic
 
-_MOST_LAYERED_LINKS = 100_000
-_MARGIN = 1e-6
+_MARGIN = 2.5e-7
 _PRECISION = 2e-3
-_PROMISING = 2e-3
 
 
 class DrainBound:
     def __init__(self, traffic: Traffic) -> None:
-        self._traffic = traffic
+        # If every node makes its packets in tens, then every load is in tens.
+        batch = int(np.gcd.reduce(traffic.own)) or 1
+        self._traffic = traffic = replace(
+            traffic,
+            own=traffic.own // batch,
+            sending=traffic.sending * batch,
+            receiving=traffic.receiving * batch,
+        )
         self._least_sending = self._least(traffic.tails, traffic.sending)
         self._least_receiving = self._least(traffic.heads, traffic.receiving)
         self.proven = float(
@@ -33,79 +33,51 @@ class DrainBound:
         )
         """No tree has a smaller largest drain."""
         self.promising: Ints = np.arange(len(traffic.tails))
-        """The links that the tightest flow so far could take up at little cost."""
-        self._possible = np.inf
-        self._links, self._balance, self._supply = _layers(traffic)
+        """Links for a search to draw from: all once, and those of the tightest flow many times."""
+        self._used: Ints = traffic.fewest_hops()[1][~traffic.sinks]
+        self._possible = {False: np.inf, True: np.inf}
+        """The least drain that the coarse program allows, which is quick and so goes first, and
+        the least that the fine one does."""
 
     def raise_towards(self, drain: float, seconds: float, stop: Callable[[], bool]) -> None:
         """Tries the drain just below that of a tree, which may prove it best, and then bisects."""
-        trial, deadline = drain * (1 - _MARGIN / 4), time.monotonic() + seconds
-        while self.proven < trial and not stop() and (left := deadline - time.monotonic()) > 0:
-            if trial < self._possible:
-                if self._rules_out(trial, left):
-                    self.proven = trial
-                else:
-                    self._possible = trial
-            upper = min(self._possible, drain)
-            if upper <= self.proven * (1 + _PRECISION):
-                return
-            trial = (self.proven + upper) / 2
+        deadline = time.monotonic() + seconds
+
+        def seconds_left() -> float:
+            return 0.0 if stop() else max(0.0, deadline - time.monotonic())
+
+        for fine in self._possible:
+            trial = drain * (1 - _MARGIN)
+            while self.proven < trial and seconds_left():
+                if trial < self._possible[fine]:
+                    self._try(trial, fine, seconds_left)
+                upper = min(self._possible[fine], drain)
+                if upper <= self.proven * (1 + _PRECISION):
+                    break
+                trial = (self.proven + upper) / 2
+
+    def _try(self, drain: float, fine: bool, seconds_left: Callable[[], float]) -> None:
+        traffic = self._traffic
+        budgets = drain * traffic.battery - traffic.idle
+        program = LoadProgram(traffic, budgets, self._caps(budgets), fine)
+        if program.rules_out_every_tree(self._used, seconds_left):
+            self.proven = drain
+        elif seconds_left():
+            self._possible[fine], self._used = drain, program.used
+            every = np.arange(len(traffic.tails))
+            self.promising = np.append(every, np.resize(program.used, len(every)))
 
     def _least(self, ends: Ints, powers: Floats) -> Floats:
         least = np.full(len(self._traffic.own), np.inf)
         np.minimum.at(least, ends, powers)
         return np.where(np.isinf(least), 0.0, least)
 
-    def _caps(self, budgets: Floats) -> Floats:
+    def _caps(self, budgets: Floats) -> Ints:
         """The most packets on each link, if all other links of its two ends were their best."""
         traffic, (a, b) = self._traffic, (self._traffic.tails, self._traffic.heads)
         own, inward, onward = traffic.own, self._least_receiving, self._least_sending
         with np.errstate(divide="ignore", invalid="ignore"):
             by_tail = (budgets + own * inward)[a] / (traffic.sending + inward[a])
             by_head = (budgets - own * onward)[b] / (traffic.receiving + onward[b])
-        caps = np.floor(np.fmin(np.fmin(by_tail, by_head), own.sum()) * (1 + 1e-10))
-        return np.where(caps >= own[a], caps, 0.0)
-
-    def _rules_out(self, drain: float, seconds: float) -> bool:
-        """Minimizes the fullest share of any node's caps or power. Over 1, there is no tree."""
-        traffic, size = self._traffic, len(self._traffic.own)
-        budgets = drain * traffic.battery - traffic.idle
-        caps = self._caps(budgets)
-        kept = np.flatnonzero(caps[self._links] > 0)
-        links, columns = self._links[kept], np.arange(len(kept))
-        a, b = traffic.tails[links], traffic.heads[links]
-        entries = [
-            (1 / caps[links], a, columns),
-            (traffic.sending[links] / budgets[a], size + a, columns),
-            (traffic.receiving[links] / budgets[b], size + b, columns),
-            (-np.ones(2 * size), np.arange(2 * size), np.full(2 * size, len(kept))),
-        ]
-        weights, rows, places = map(np.concatenate, zip(*entries, strict=True))
-        result = linprog(
-            np.append(np.zeros(len(kept)), 1.0),
-            csr_array((weights, (rows, places)), shape=(2 * size, len(kept) + 1)),
-            np.zeros(2 * size),
-            self._balance[:, np.append(kept, len(self._links))],
-            self._supply,
-            options={"time_limit": seconds},
-        )
-        solved, infeasible = 0, 2
-        if result.status == solved and result.fun <= 1 + _MARGIN:
-            self.promising = np.unique(links[result.lower.marginals[:-1] <= _PROMISING])
-            return False
-        return result.status in (solved, infeasible)
-
-
-def _layers(traffic: Traffic) -> tuple[Ints, csr_array, Floats]:
-    """The link of each column, and the rows that keep packets, with one spare column at the end."""
-    size, depth = len(traffic.own), traffic.max_hops
-    links, leaves, arrives = np.arange(len(traffic.tails)), traffic.tails, traffic.heads
-    if 0 < depth * len(links) <= _MOST_LAYERED_LINKS:
-        hops = traffic.fewest_hops()[0]
-        taken, links = np.nonzero(np.arange(depth)[:, None] + hops[traffic.heads] < depth)
-        leaves, arrives = taken * size + leaves[links], (taken + 1) * size + arrives[links]
-    inner = np.flatnonzero(~traffic.sinks[traffic.heads[links]])
-    rows, columns = np.append(leaves, arrives[inner]), np.append(np.arange(len(links)), inner)
-    signs = np.append(np.ones(len(links)), -np.ones(len(inner)))
-    supply = np.pad(1.0 * traffic.own, (0, max(0, rows.max() + 1 - size)))
-    return links, csr_array((signs, (rows, columns)), (len(supply), len(links) + 1)), supply
+        most = np.fmin(np.fmin(by_tail, by_head), own.sum())
+        return np.asarray(np.floor(np.maximum(most, -1) * (1 + 1e-10)), dtype=np.int64)

@@ -94,7 +94,7 @@ def did_you_mean(name: str, known: Iterable[str], kind: str = "names") -> str | 
     by_lower = {candidate.lower(): candidate for candidate in known}
     if close := get_close_matches(name.lower(), by_lower, n=1):
         return f"did you mean `{by_lower[close[0]]}`?"
-    names = list(by_lower.values())
+    names = [n if len(n) <= _SHOWN_WIDTH else f"{n[:40]}..." for n in by_lower.values()]
     if not names:
         return None
     return f"the {kind} are {', '.join(names[:12])}{', ...' if len(names) > 12 else ''}"

@@ -10,7 +10,7 @@ from typing import Any
 
 from iotplan.dsl.errors import Error
 from iotplan.dsl.model import Deployment
-from iotplan.dsl.units import PURE, parse_unit
+from iotplan.dsl.units import PURE, find_unit
 from iotplan.runtime.core.answers import Difference, Kind
 from iotplan.runtime.data.tabular.plans import Key, PlanTable, tables_of
 from iotplan.runtime.output.roles import members_in_role
@@ -76,6 +76,8 @@ def is_same_model(ours: Collection[str], theirs: Collection[str], related: bool)
 
 def compare(old: StoredPlan, new: StoredPlan, model: Deployment | None = None) -> Comparison:
     before, after, found = FlatPlan(old), FlatPlan(new), Comparison()
+    for path in before.tables.keys() & after.tables.keys():
+        before.tables[path].order_indices_as(after.tables[path])
     kinds = _kinds(before, after, model)
     _check_alike(before, after, found.notes)
     if kinds is None:
@@ -181,8 +183,8 @@ def in_unit(value: Any, unit: str, wanted: str) -> Any:
         return [in_unit(item, unit, wanted) for item in value]
     if not isinstance(value, int | float):
         return value
-    own, other = (parse_unit(text) if text else PURE for text in (unit, wanted))
-    if own.dimension != other.dimension:
+    own, other = (find_unit(text) if text else PURE for text in (unit, wanted))
+    if own is None or other is None or own.dimension != other.dimension:
         return f"{value} {unit}".rstrip()
     return float(f"{other.from_base(own.to_base(value)):.15g}")
 

@@ -18,10 +18,11 @@ from iotplan.compiler.ir.nodes import Decision, Floats, Mask, Node, Point
 from iotplan.compiler.ir.problem import Field, Problem
 from iotplan.dsl.errors import Error, Place, why_unreadable
 from iotplan.dsl.model import Type
-from iotplan.dsl.units import Unit, parse_unit
+from iotplan.dsl.units import Unit, find_unit
 from iotplan.runtime.core.check import Verdict, check, usual_leeway
 from iotplan.runtime.core.listing import index_heading, is_shown
-from iotplan.runtime.data.tabular.plans import Key, label
+from iotplan.runtime.data.files.content import shown
+from iotplan.runtime.data.tabular.plans import Key, label, refuse_outlandish
 from iotplan.runtime.output.plan_json import FORMAT
 
 _CURE = "write a plan with `iotplan solve MODEL --json`"
@@ -58,8 +59,10 @@ class StoredPlan:
         ):
             raise Error("this is not a plan: it has no `values`", self.place, _CURE)
         if self.content.get("format", FORMAT) != FORMAT:
-            message = f"this plan has format {self.content['format']}, and iotplan reads {FORMAT}"
+            stated = shown(repr(self.content["format"]))
+            message = f"this plan has format {stated}, and iotplan reads {FORMAT}"
             raise Error(message, self.place, "upgrade iotplan")
+        refuse_outlandish(self.content, self.place)
 
     def point(self, problem: Problem) -> tuple[dict[str, Floats], list[str]]:
         """The decisions, with NaN for what is missing or not in its domain; and what is missing."""
@@ -172,10 +175,10 @@ class StoredPlan:
     def _unit(self, path: str, kind: Type) -> Unit:
         """The plan's own, which need not be the one that the model has now."""
         text = self.content.get("units", {}).get(path, kind.unit.text)
-        unit = kind.unit if text == kind.unit.text else parse_unit(text)
-        if unit.dimension != kind.unit.dimension:
-            wanted = kind.unit.text or "no unit"
-            raise Error(f"`{path}` is in {text} here, but the model has {wanted}", self.place)
+        unit = kind.unit if text == kind.unit.text else find_unit(text)
+        if unit is None or unit.dimension != kind.unit.dimension:
+            given, wanted = shown(text) or "no unit", kind.unit.text or "no unit"
+            raise Error(f"`{path}` is in {given} here, but the model has {wanted}", self.place)
         return unit
 
 

@@ -17,6 +17,7 @@ from typing import IO, NamedTuple
 
 from iotplan.dsl.errors import Error, Place
 from iotplan.runtime.core.input_files import refuse_if_input, unguarded
+from iotplan.runtime.data.files.content import shown
 from iotplan.runtime.output.files import write_atomically
 from iotplan.runtime.sweep.table import Outcomes, Row
 
@@ -107,12 +108,13 @@ def _compare(content: bytes, digests: Digests, path: Path, record: Path) -> None
         if earlier["format"] > FORMAT:
             raise Error(f"{path} is the sweep of a later iotplan", hint="upgrade iotplan")
         before = dict(earlier["inputs"])
-    except (ValueError, KeyError, TypeError):
+    except (ValueError, KeyError, TypeError, RecursionError):
         raise Error(f"{record} is damaged, so the sweep cannot resume", hint=_CURE) from None
     inputs = digests.inputs | {n: d for n, d in digests.formerly.items() if before.get(n) == d}
     changed = [name for name in {**inputs, **before} if inputs.get(name) != before.get(name)]
     if changed:
-        names = ", ".join(changed[:5]) + (f" and {len(changed) - 5} more" if changed[5:] else "")
+        names = ", ".join(shown(str(name)) for name in changed[:5])
+        names += f" and {len(changed) - 5} more" if changed[5:] else ""
         raise Error(f"cannot resume {path}: {names} changed since it began", hint=_CURE)
 
 

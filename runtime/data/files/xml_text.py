@@ -87,3 +87,12 @@ def tree_of(name: str, text: str) -> Any:
 
 def place_of(name: str, element: Any) -> Place:
     return Place(name, int(element.get("#line")))
+
+
+def refuse_nested(name: str, rows: list[Any]) -> None:
+    """An element that is a row would be lost inside another, as when an end tag is misplaced."""
+    for row in rows:
+        for inner in row.iter(row.tag):
+            if inner is not row:
+                message = f"this <{row.tag}> is inside another"
+                raise Error(message, place_of(name, inner), f"put a </{row.tag}> before it")

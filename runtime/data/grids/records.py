@@ -59,7 +59,8 @@ def grid_of_columns(columns: Sequence[tuple[object, Any]], name: str) -> Grid:
     )
 
     def records() -> list[Record]:
-        holding = [(t, v) for t, v in columns if getattr(v, "dtype", object) == object]  # noqa: E721
+        titled = zip(titles, (values for _, values in columns), strict=True)
+        holding = [(t, v) for t, v in titled if getattr(v, "dtype", object) == object]  # noqa: E721
         rows = zip(*(values for _, values in holding), strict=True)
         return [dict(zip((title for title, _ in holding), row, strict=True)) for row in rows]
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from functools import reduce
 from typing import Any
 
@@ -47,8 +48,9 @@ def _system(file: DataFile) -> object:
     stated = file.json_object.get("spatialReference")
     stated = stated or within(file.json_object["features"][0], "geometry", "spatialReference")
     code = within(stated, "latestWkid") or within(stated, "wkid")
-    if isinstance(code, int):
-        return layers.system_of(f"{'EPSG' if code < 32768 else 'ESRI'}:{code}", file.name)
+    if digits := re.fullmatch(r"([0-9]{1,9})(\.0)?", str(code)):
+        number = int(digits[1])
+        return layers.system_of(f"{'EPSG' if number < 32768 else 'ESRI'}:{number}", file.name)
     if isinstance(text := within(stated, "wkt"), str):
         return layers.system_of(text, file.name)
     return layers.no_system(file.name, "download it with outSR=4326")

@@ -196,6 +196,8 @@ def _mended(shape: Any) -> Any:
     import shapely.geometry
 
     try:
+        if re.search(r"[\[,] ?(true|false)", json.dumps(shape)):
+            return None  # shapely would take it for 1 or 0
         with np.errstate(invalid="ignore"):
             return shapely.geometry.shape(shape)
     except Exception:  # any value at all may stand where shapely expects a number or a list

@@ -8,7 +8,7 @@ import numpy as np
 
 from iotplan.dsl.errors import Error
 from iotplan.runtime.data.files.data_file import DataFile
-from iotplan.runtime.data.files.xml_text import place_of, tree_of
+from iotplan.runtime.data.files.xml_text import place_of, refuse_nested, tree_of
 from iotplan.runtime.data.grids.grid import Grid
 from iotplan.runtime.data.grids.records import grid_of_records
 from iotplan.runtime.data.maps import layers
@@ -29,6 +29,7 @@ def read_gpx(file: DataFile) -> Grid:
     layers.refuse_many_vertices(file.name, file.text.count("lat="))
     names = list(_LAYERS) if file.part is None else [layers.chosen_layer(file, list(_LAYERS))]
     rows: list[Any] = next(filter(None, (root.findall(_LAYERS[name]) for name in names)), [])
+    refuse_nested(file.name, rows)
     records = [_record(row) for row in rows]
     grid = grid_of_records(file.name, records, lambda row: place_of(file.name, rows[row]))
     return layers.as_map(grid, lambda: [_shape(file.name, row) for row in rows], layers.WGS84)

@@ -11,7 +11,7 @@ import numpy as np
 
 from iotplan.dsl.errors import Error, Notice
 from iotplan.runtime.data.files.data_file import DataFile
-from iotplan.runtime.data.files.xml_text import place_of, tree_of
+from iotplan.runtime.data.files.xml_text import place_of, refuse_nested, tree_of
 from iotplan.runtime.data.grids.grid import Grid
 from iotplan.runtime.data.grids.headings import key
 from iotplan.runtime.data.grids.records import grid_of_records
@@ -51,6 +51,7 @@ def _read(file: DataFile, documents: list[DataFile]) -> Grid:
     if link is not None and not found:
         raise Error(_NOT_FOLLOWED, place_of(file.name, link), _SAVE_THEM)
     marks = [mark for mark, _ in found]
+    refuse_nested(file.name, marks)
     named = all(mark.get("id") for mark in marks)
     records = [_record(mark, folders, named) for mark, folders in found]
     grid = grid_of_records(file.name, records, lambda row: place_of(file.name, marks[row]))

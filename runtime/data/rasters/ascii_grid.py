@@ -34,13 +34,18 @@ class Header:
 
 
 def is_ascii_grid(head: bytes) -> bool:
-    return bool(_START.match(_text(io.BytesIO(head)).read()))
+    with _text(io.BytesIO(head)) as text:
+        return bool(_START.match(text.read()))
 
 
 def read_header(stream: IO[bytes], name: str) -> Header:
-    head, found, end = _text(stream).read(_HEAD), {}, 0
+    with _text(stream) as text:
+        head, found, end = text.read(_HEAD), {}, 0
     while entry := _ENTRY.match(head, end):
-        found[entry[1].lower()], end = _numbers(entry[2], name)[0], entry.end()
+        value, end = float(_numbers(entry[2], name)[0]), entry.end()
+        if (key := entry[1].lower()) in found:
+            raise Error(f"the header of this grid has `{key}` twice", Place(name), "remove one")
+        found[key] = value
     try:
         rows, columns = found["nrows"], found["ncols"]
         wide, high = (found.get(side) or found["cellsize"] for side in ("dx", "dy"))
@@ -51,15 +56,22 @@ def read_header(stream: IO[bytes], name: str) -> Header:
         raise Error(f"the header of this grid lacks {missing}", Place(name), hint) from None
     if not (min(rows, columns) >= 1 and rows.is_integer() and columns.is_integer()):
         raise Error("`ncols` and `nrows` must be whole numbers from 1", Place(name))
+    if not min(wide, high) > 0:
+        raise Error("the `cellsize` of this grid must be more than 0", Place(name))
     if rows * columns > limits.RASTER_CELLS:
         message = f"this ASCII grid is past the limit of {limits.RASTER_CELLS:,} cells"
         raise Error(message, Place(name), "make it a GeoTIFF with `gdal_translate`")
-    transform = tuple(map(float, (wide, 0, west, 0, -high, south + rows * high)))
+    transform = (wide, 0.0, west, 0.0, -high, south + rows * high)
     return Header((int(rows), int(columns)), transform, found.get("nodata_value", np.nan), end)
 
 
 def read_cells(stream: IO[bytes], header: Header, name: str) -> Floats:
-    text, cells, count = _text(stream), np.empty(header.shape).ravel(), 0
+    with _text(stream) as text:
+        return _cells(text, header, name)
+
+
+def _cells(text: IO[str], header: Header, name: str) -> Floats:
+    cells, count = np.empty(header.shape).ravel(), 0
     text.read(header.length)
     rest = ""
     while chunk := rest + (more := text.read(_CHUNK)):
@@ -72,6 +84,10 @@ def read_cells(stream: IO[bytes], header: Header, name: str) -> Floats:
         message = f"this grid has {count:,} numbers, and its header promises {len(cells):,}"
         raise Error(message, Place(name), "export it again")
     cells[(cells == header.no_value) | np.isinf(cells)] = np.nan
+    if 1e30 < abs(header.no_value) < 1e300:
+        # The largest float, as a mark, is often written with fewer digits in the header.
+        least, most = sorted(header.no_value * share for share in (1 - 1e-5, 1 + 1e-5))
+        cells[(cells > least) & (cells < most)] = np.nan
     return cells.reshape(header.shape)
 
 

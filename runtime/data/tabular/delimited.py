@@ -124,6 +124,8 @@ def page_of(name: str, text: str) -> Page:
         text = io.IncrementalNewlineDecoder(None, translate=True).decode(
             text.replace("\r\r\n", "\n") if "\r\r\n" in text[:HEAD_CHARACTERS] else text, True
         )
+    if text.startswith("```") and text.rstrip().endswith("\n```"):
+        text = text[text.index("\n") : text.rindex("```")]  # copied from a page with its code fence
     if (declared := _DECLARED.match(text)) and declared[1] not in '" ':
         return Page(name, text[declared.end() - 1 :], declared[1])
     if '"' in (notes := _notes(text[:HEAD_CHARACTERS])):

@@ -64,6 +64,8 @@ class _Book:
         if self._apart or tag in _APART:
             self._apart += 1
         elif tag in _CELLS:
+            if self._text is not None:
+                raise ValueError("one cell is inside another")
             self._cell, self._text = attributes, []
         elif self._text is not None:
             self._in_paragraph |= tag == "text:p"
@@ -73,9 +75,11 @@ class _Book:
             self._text.append(" " * min(int(attributes.get("text:c", 1)), 100) * (tag == "text:s"))
         elif tag == "table:table-row":
             self._row, self._left = [], 0
-            self._repeats = int(attributes.get("table:number-rows-repeated", 1))
+            self._repeats = _repeats(attributes, "rows")
         elif tag == "table:table":
             self._rows, self._merged, self._top = [], [], 0
+            if attributes["table:name"] in self.pages:
+                raise ValueError(f"two sheets are named {attributes['table:name']}")
             self.pages[attributes["table:name"]] = self._rows, self._merged
             if attributes.get("table:style-name") in self._hiding_styles:
                 self.hidden.append(attributes["table:name"])
@@ -105,7 +109,7 @@ class _Book:
             self._top += self._repeats
 
     def _end_cell(self, value: object) -> None:
-        repeats, self._text = int(self._cell.get("table:number-columns-repeated", 1)), None
+        repeats, self._text = _repeats(self._cell, "columns"), None
         if value != "":
             self._spend(self._left - len(self._row) + repeats)
             self._row += [None] * (self._left - len(self._row)) + [value] * repeats
@@ -117,6 +121,14 @@ class _Book:
         self._count += max(cells, 0)
         if self._count * sheets.CELL_BYTES > limits.DATA_BYTES:
             raise too_large(self.name)
+
+
+def _repeats(attributes: dict[str, str], what: str) -> int:
+    """A count below 1 would shift the cells that follow."""
+    count = int(attributes.get(f"table:number-{what}-repeated", 1))
+    if count < 1:
+        raise ValueError(f"some {what} are repeated {count} times")
+    return count
 
 
 def _value(cell: dict[str, str], shown: str) -> object:
@@ -136,6 +148,6 @@ def _value(cell: dict[str, str], shown: str) -> object:
         return cell["office:date-value"].replace("T", " ").removesuffix(" 00:00:00")
     if kind == "time" and (found := _DURATION.fullmatch(cell["office:time-value"])):
         hours, minutes, seconds = int(found[1]), int(found[2]), float(found[3])
-        clock = f"{hours:02d}:{minutes:02d}:{seconds:02.0f}"
+        clock = f"{hours:02d}:{minutes:02d}:{seconds:09.6f}".rstrip("0").rstrip(".")
         return clock if hours < 24 else f"{hours * 3600 + minutes * 60 + seconds!r} s"
     return UNCOMPUTED if "table:formula" in cell and not kind and not shown else shown

@@ -8,11 +8,13 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import Any
 
 from iotplan.compiler.ir.naming import spelt
 from iotplan.dsl.errors import Error, Place, did_you_mean
 from iotplan.dsl.units import heading_for
+from iotplan.runtime.data.files.content import shown
 from iotplan.runtime.data.files.data_file import DataFile
 from iotplan.runtime.data.grids.grid import Grid
 from iotplan.runtime.data.grids.records import grid_of_records
@@ -23,6 +25,9 @@ Key = tuple[str, ...]
 
 SCALARS = "values"
 """The name under which a plan's single values are read, as a table of one row."""
+
+_DEEPEST = 200
+"""More than the deepest deployments and lists together."""
 
 
 @dataclass
@@ -39,6 +44,17 @@ class PlanTable:
         own = self.indexed and column == "value"
         return self.path if own else ".".join(filter(None, [self.path, column]))
 
+    def order_indices_as(self, other: PlanTable) -> None:
+        """Make the keys of two indexed members agree, though one's objects have been sorted."""
+        ours, theirs = (
+            [n for n in next(iter(t.rows.values()), ()) if n != "value"] for t in (self, other)
+        )
+        if self.indexed and ours != theirs and set(ours) == set(theirs):
+            self.rows = {
+                (*key[: -len(ours)], *(label(row.get(name)) for name in theirs)): row
+                for key, row in self.rows.items()
+            }
+
     def columns(self) -> Iterator[tuple[str, dict[Key, Any]]]:
         """Each member, by its path, with its values."""
         names = dict.fromkeys(name for row in self.rows.values() for name in row)
@@ -52,6 +68,19 @@ def label(value: Any) -> str:
     if isinstance(value, bool):
         return str(value).lower()
     return spelt(value) if isinstance(value, float) else str(value)
+
+
+def refuse_outlandish(plan: Mapping[str, Any], place: Place) -> None:
+    """What no model can give, and what would overflow the stack or a float further on."""
+    cure = "write a plan with `iotplan solve MODEL --json`"
+    level: list[Any] = [plan.get("values"), plan.get("objectives")]
+    for _ in range(_DEEPEST):
+        if max((abs(item) for item in level if type(item) is int), default=0) > 1e308:
+            raise Error("a number in this plan is too large", place, cure)
+        inner = [item.values() for item in level if type(item) is dict]
+        if not (level := list(chain(*inner, *(item for item in level if type(item) is list)))):
+            return
+    raise Error("this plan is nested too deeply", place, cure)
 
 
 def tables_of(plan: Mapping[str, Any]) -> dict[str, PlanTable]:
@@ -87,8 +116,11 @@ class _Flattener:
     def _add_rows(self, owner: PlanTable, key: Key, path: str, rows: list[dict[str, Any]]) -> None:
         around = (*owner.around, owner.path) if owner.path else ()
         table = self.tables.setdefault(path, PlanTable(path, around))
+        has_members = any(str(n).startswith(f"{path}.") for n in (*self._decisions, *self._params))
         for row in rows:
-            if next(iter(row)) == "id" and path not in self._decisions:
+            # A tool that sorts the keys of objects leaves the `id` in another place.
+            plainly = has_members or "value" not in row or next(iter(row)) == "id"
+            if plainly and "id" in row and path not in self._decisions:
                 self.add_row(table, (*key, label(row["id"])), row)
             else:
                 table.indexed = True
@@ -109,13 +141,13 @@ def read_plan_table(file: DataFile) -> Grid:
     if not plan["values"]:
         message = f"this result holds no plan: its status is {plan['status']}"
         raise Error(message, place, "solve the model until it has one")
+    refuse_outlandish(plan, place)
     tables = tables_of(plan)
     tables.setdefault(SCALARS, tables.pop(""))
     if file.part is None:
-        hint = f"its tables are {', '.join(tables)}"
-        raise Error(
-            f"name a table of this plan, as in {file.name}#{next(iter(tables))}", place, hint
-        )
+        names = [*map(shown, tables)]
+        hint = f"its tables are {', '.join(names)}"
+        raise Error(f"name a table of this plan, as in {file.name}#{names[0]}", place, hint)
     if file.part not in tables:
         hint = did_you_mean(file.part, tables, "tables") or ""
         raise Error(f"this plan has no table `{file.part}`", place, hint)

@@ -102,7 +102,8 @@ def with_measures(weather: Grid, grid: Grid, sun: str, air: str) -> Grid:
             numbers = grid.read(title, wanted)
             assert numbers is not None
             readings = np.where(numbers.empty, np.nan, wanted.unit.from_base(numbers.values))
-            readings = readings.round(10)
+            modest = np.abs(readings) < 1e15  # Rounding would overflow on a vast number.
+            readings[modest] = readings[modest].round(10)
             if not numbers.faulty.any():
                 return ArrayCells(readings)
             texts = grid.read(title, TEXT)

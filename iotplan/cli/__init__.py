@@ -79,7 +79,7 @@ def run(argv: Sequence[str], may_exit: bool = False) -> int:
             hint = f"run `iotplan solve {argv[0]}`" if argv[0].endswith(".iot") else hint
             raise Error(f"there is no command `{argv[0]}`", hint=hint)
         parser = build_parser(argv[:1])
-        args = parser.parse_args(argv, argparse.Namespace(began=began, watchdog=watchdog))
+        args = _parse(parser, argv, argparse.Namespace(began=began, watchdog=watchdog))
         if args.command is None:
             parser.print_help()
             return 0
@@ -128,6 +128,18 @@ def main() -> NoReturn:
         os._exit(code)
     gc.freeze()  # There is no point in looking for garbage on the way out.
     sys.exit(code)
+
+
+def _parse(
+    parser: argparse.ArgumentParser, argv: Sequence[str], defaults: argparse.Namespace
+) -> argparse.Namespace:
+    args, left_over = parser.parse_known_args(argv, defaults)
+    if any(word.startswith("-") for word in left_over):
+        parser.error(f"unrecognized arguments: {' '.join(left_over)}")
+    if left_over:
+        hint = 'quote a value that holds a space or a pattern, as in --set "range=400 m"'
+        raise Error(f"`{' '.join(left_over)}` belongs to no flag", hint=hint)
+    return args
 
 
 def _fail(message: str) -> int:

@@ -101,6 +101,8 @@ def _check_outputs(job: Job, args: argparse.Namespace) -> None:
     """Refuse now what would be refused after a long solve."""
     if getattr(args, "chosen", False) and not args.out:
         raise Error("--chosen says which rows --out writes", hint="add --out plan.xlsx")
+    if (page := getattr(args, "report", None)) and page.suffix.lower() not in ("", ".html", ".htm"):
+        tell(f"warning: {page} will hold HTML; name it .html, and print it for a PDF")
     job.note_inputs()
     outputs = [path for flag in ("output", "out", "report") if (path := getattr(args, flag, None))]
     for path in outputs:

@@ -27,6 +27,17 @@ def test_a_folder_or_a_name_without_its_ending_leads_to_the_model(complaint):
     assert "did you mean `a.iot`?" in complaint("solve", "a")
 
 
+def test_a_value_without_quotes_is_shown_how(complaint):
+    said = complaint("solve", "site/gateways.iot", "--set", "range=400", "m")
+    assert "`m` belongs to no flag" in said and '--set "range=400 m"' in said
+
+
+@pytest.mark.parametrize(("name", "is_warned"), [("plan.pdf", True), ("plan.HTML", False)])
+def test_a_report_under_another_ending_is_said_to_be_html(complaint, name, is_warned):
+    said = complaint("solve", "site/gateways.iot", "--report", name, "--set", "range=1s")
+    assert ("will hold HTML" in said) == is_warned
+
+
 def lorawan(base, more, gateways):
     model = iotplan.loads(f"use lorawan deployment d extends lorawan.{base} {{ {more} }}")
     devices = {"id": ["near", "far"], "x [m]": [100, 90_000], "y [m]": [0, 0]}

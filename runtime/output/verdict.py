@@ -44,7 +44,7 @@ def verdict(result: Result) -> str:
     sentences = [meaning(result).capitalize() + "."]
     for rank, objective in enumerate(result.objectives if result.point is not None else ()):
         name = objective_name(objective, rank)
-        subject = f"Its {name}" if objective.name else capitalised(name)
+        subject = f"The value of {name}" if objective.name else capitalised(name)
         value = format_amount(objective.value, objective.unit)
         sentences.append(f"{subject} is {value}, {standing(result, rank)}.")
     return " ".join(sentences)

@@ -248,4 +248,8 @@ def _joined(columns: list[Series], rows: Ints) -> list[str]:
 def _options(series: Series) -> tuple[list[str], Ints]:
     """Of a choice: the options that were taken, and which each row took."""
     taken, which = np.unique(series.numbers, return_inverse=True)
-    return series.naming.labels(taken, series.type), which
+    # Each instance of a nested deployment has its own copy of an option, under the same name.
+    positions: dict[str, int] = {}
+    labels = series.naming.labels(taken, series.type)
+    merged = [positions.setdefault(label, len(positions)) for label in labels]
+    return list(positions), np.array(merged, dtype=np.int64)[which]

@@ -20,8 +20,8 @@ def best():
 
 def test_a_later_objective_is_best_only_given_those_above(best):
     assert verdict(best) == (
-        "This plan is proven to be the best. Its cost is 100, as low as it can be. "
-        "Its delay is 10, as low as it can be without doing worse in cost."
+        "This plan is proven to be the best. The value of cost is 100, as low as it can be. "
+        "The value of delay is 10, as low as it can be without doing worse in cost."
     )
 
 

@@ -12,7 +12,7 @@ from iotplan.runtime.report import tables
 
 def test_the_page_leads_with_the_verdict_and_says_what_made_it(read):
     page = read("solve", GATEWAYS, "--set", "range=400m", "--seed", 7)
-    assert "proven to be the best. Its rent is" in page.text
+    assert "proven to be the best. The value of rent is" in page.text
     assert "Given apart from the model: range = 400m" in page.text
     assert "poles from poles.csv (9 rows, last changed 2" in page.text
     assert "seed 7" in page.text

@@ -172,3 +172,21 @@ def test_a_risk_measure_shows_the_spread_of_its_futures(read):
         ["dry", "mild", "wet"],
         "quantile at 80 %: 40 USD",
     )
+
+
+def test_an_option_has_one_colour_in_every_instance_of_a_deployment(read):
+    model = iotplan.loads("""
+    deployment d {
+      table years for year in 1..3 {
+        deployment run {
+          table modes for name in ["off", "on"]
+          table slots for t in 1..2 {
+            var mode: modes
+            let on_so_far = previous(on_so_far, 0) + (mode.name == "on")
+            constraint fixed: mode.index == t
+          }
+        }
+      }
+    }""")
+    chart = read(model.solve(threads=1)).charts()["years.run.slots: mode"]
+    assert (chart["options"], chart["value"]) == (["off", "on"], [0, 1] * 3)

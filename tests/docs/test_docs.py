@@ -1,90 +1,143 @@
-"""Every code block in the docs runs, page by page, in an empty folder; and so does every example.
+"""Every code block in the docs runs, page by page, in an empty folder, and every link holds.
 
-A block with `title="FILE"` is saved under that name. In a `console` block, each line after a
-command must appear in what the command prints.
+| Block | What happens |
+|---|---|
+| `title="FILE"` | It is saved under that name, whatever its language. |
+| `iot` | Each of its deployments is checked. |
+| `python`, `sh` | It runs, but for the commands in `NOT_RUN`. |
+| `console` | Each `$` line runs, and must print the lines below it. `...` stands for any text. |
+| `json`, `toml` | It is parsed. |
+| `text`, `csv`, `c`, `lua` | Nothing, so it may hold no command. |
 """
 
-import os
+import json
 import re
-import subprocess
-import sys
-from itertools import filterfalse
+import tomllib
 from pathlib import Path
 
 import pytest
 
 import iotplan
+from iotplan.cli import COMMANDS, build_parser
 from iotplan.cli.new import templates
 
 ROOT = Path(__file__).resolve().parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-BLOCK = re.compile(r'^```(\w+)(?: title="([^"]+)")?\n(.*?)^```$', re.M | re.S)
-OUT_OF_TIME = 3
+BLOCK = re.compile(r'^```(\w*)(?: title="([^"]+)")?\n(.*?)^```$', re.M | re.S)
+COMMAND = re.compile(r"^(\$ )?(iotplan|python|pip|make|npm|dask|uv|wine|cd) [^ ]", re.M)
+SOLVER_AND_TIME = re.compile(r" ?\(\S+, [\d.]+ s\)")
 
-# These install or test the project itself, or start a server.
-NOT_RUN = re.compile(
-    r"^(git|cd iotplan|make|pip|python -m pip|python (benchmarks|tests)/|npm|npx|code|dask)\b"
+# The commands that no test of the docs runs, by how they begin.
+NOT_RUN = {
+    "pip install .": "downloads the dependencies; CI installs the project",
+    'pip install ".[dask]"': "downloads Dask",
+    "make demo": "installs the project; tests/test_run_script.py covers its script",
+    "make test": "runs these very tests",
+    "dask ": "starts a server; tests/runtime/sweep/ starts a cluster of its own",
+    "iotplan sweep sweep_fleet.iot --scheduler": "needs that server",
+    "cd editors/vscode &&": "needs Node.js and its packages",
+    "code --install-extension": "needs Visual Studio Code",
+}
+# Its blocks set up other platforms, which takes Wine and large downloads.
+PAGE_OF_RECIPES = ROOT / "docs" / "testing.md"
+
+each_page = pytest.mark.parametrize(
+    "page", PAGES, ids=lambda page: page.relative_to(ROOT).with_suffix("").as_posix()
 )
 
 
-def shell(script, folder):
-    if os.name != "posix":
-        pytest.skip("needs bash")
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    return subprocess.run(
-        ["bash", "-ec", script],
-        cwd=folder,
-        env={**os.environ, "PATH": path},
-        stdout=subprocess.PIPE,
-        stderr=subprocess.STDOUT,
-        text=True,
-    )
+def text_of(page):
+    return page.read_text(encoding="utf-8")
 
 
-def run_block(language, title, code, folder, scope):
-    if title:
-        (folder / title).write_text(code)
-    if language == "iot":
-        iotplan.loads(code if "deployment" in code else code + "\ndeployment empty")
-    elif language == "python":
-        exec(code, scope)
-    elif language == "sh":
-        done = shell("\n".join(filterfalse(NOT_RUN.match, code.splitlines())), folder)
-        assert done.returncode == 0, done.stdout
-    elif language == "console":
-        for exchange in re.split(r"^\$ ", code, flags=re.M)[1:]:
-            command, *expected = exchange.splitlines()
-            printed = re.sub(r"\(\S+, [\d.]+ s\)", "", shell(command, folder).stdout)
-            for line in expected:
-                assert re.sub(r"\(\S+, [\d.]+ s\)", "", line) in printed, printed
+def prose_of(page):
+    return BLOCK.sub("", text_of(page))
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
-def test_code_blocks_run_and_links_lead_somewhere(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    text, scope = page.read_text(encoding="utf-8"), {"__name__": "page"}
-    for language, title, code in BLOCK.findall(text):
-        run_block(language, title, code, tmp_path, scope)
-    for target in re.findall(r"\]\((?!http)([^)#]+)", BLOCK.sub("", text)):
-        assert (page.parent / target).exists(), target
+def check_model(code):
+    names = re.findall(r"^deployment (\w+)", code, re.M)
+    for name in names or [None]:
+        iotplan.loads(code if names else code + "\ndeployment empty", deployment=name)
 
 
-@pytest.mark.parametrize("name", templates())
-def test_a_new_project_solves(name, tmp_path):
-    done = shell(f"iotplan new {name} p && iotplan solve p/{name}.iot --time-limit 4s", tmp_path)
-    if done.returncode == OUT_OF_TIME:
-        done = shell(f"iotplan solve p/{name}.iot --time-limit 40s", tmp_path)
+def run_session(code, shell):
+    for exchange in re.split(r"^\$ ", code, flags=re.M)[1:]:
+        command, *expected = exchange.splitlines()
+        done = shell(command)
+        # A command may fail only where the page shows how.
+        allowed = [0, 1, 2] if "error" in "".join(expected) else [0, 1] if expected else [0]
+        assert done.returncode in allowed, f"{command}\n{done.stdout}"
+        for line in expected:
+            pattern = ".*".join(map(re.escape, SOLVER_AND_TIME.sub("", line).split("...")))
+            assert re.search(pattern, SOLVER_AND_TIME.sub("", done.stdout)), done.stdout
+
+
+def run_script(code, shell):
+    lines = code.replace("\\\n", "").splitlines()
+    done = shell("\n".join(line for line in lines if not line.startswith(tuple(NOT_RUN))))
     assert done.returncode == 0, done.stdout
 
 
-def test_new_overwrites_nothing(tmp_path):
-    (tmp_path / "poles.csv").write_text("mine")
-    done = shell("iotplan new gateways .", tmp_path)
-    assert (done.returncode, [path.name for path in tmp_path.iterdir()]) == (2, ["poles.csv"])
+@each_page
+def test_code_blocks_run(page, shell):
+    scope = {"__name__": "page"}
+    assert "```" not in prose_of(page), "a block is indented, or its first line is malformed"
+    for language, title, code in BLOCK.findall(text_of(page)):
+        if title:
+            Path(title).write_text(code, encoding="utf-8")
+        match language:
+            case "iot":
+                check_model(code)
+            case "python":
+                exec(code, scope)
+            case "sh":
+                run_script(code, shell)
+            case "console":
+                run_session(code, shell)
+            case "json":
+                json.loads(code)
+            case "toml":
+                tomllib.loads(code)
+            case _:
+                assert language in ("text", "csv", "c", "lua")
+                assert page == PAGE_OF_RECIPES or not COMMAND.search(code), "mark it `sh`"
 
 
-def test_completion_offers_solvers(tmp_path):
-    script = """eval "$(iotplan completion bash)"
-    COMP_WORDS=(iotplan solve --solver hi); COMP_CWORD=3
-    set +e; _shtab_iotplan; echo ${COMPREPLY[@]}"""
-    assert shell(script, tmp_path).stdout.split() == ["highs"]
+def test_each_command_that_is_not_run_is_still_in_the_docs():
+    lines = [line for page in PAGES for line in text_of(page).splitlines()]
+    assert [start for start in NOT_RUN if not any(line.startswith(start) for line in lines)] == []
+
+
+@each_page
+def test_commands_in_the_prose_name_real_flags_and_templates(page, capsys):
+    for command, rest in re.findall(r"`iotplan ([a-z]+)\b([^`]*)`", prose_of(page)):
+        assert command in COMMANDS
+        with pytest.raises(SystemExit):
+            build_parser([command]).parse_args([command, "--help"])
+        flags = re.findall(r"--[a-z-]+", capsys.readouterr().out)
+        assert set(re.findall(r"--[a-z-]+", rest)) <= set(flags), rest
+        if command == "new" and (name := re.match(r" ([a-z_]+)", rest)):
+            assert name[1] in templates()
+
+
+def links_of(page):
+    """The file and the anchor of each link and picture within the project."""
+    found = re.findall(r'(?:\]\(|src=")(?!http)([^)#"]*)#?([^)"]*)', prose_of(page))
+    return [((page.parent / path).resolve() if path else page, anchor) for path, anchor in found]
+
+
+def anchors_of(page):
+    """As GitHub makes them of the headings."""
+    headings = re.findall(r"^#+ (.*)", prose_of(page), re.M)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@each_page
+def test_links_lead_somewhere(page):
+    for target, anchor in links_of(page):
+        assert target.exists(), target
+        assert not anchor or anchor in anchors_of(target), f"{target.name}#{anchor}"
+
+
+def test_the_readme_lists_every_page():
+    assert set(PAGES[1:]) <= {target for target, _ in links_of(PAGES[0])}

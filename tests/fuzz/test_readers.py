@@ -97,7 +97,7 @@ def test_a_plan_whose_keys_were_sorted_is_the_same_plan():
         var built: bool
         let value = 2 * cost
       }
-      var load[to in 1..2, by in 3..5]: int in 0..to + 2 * by
+      var load[t in 1..2, b in 3..5]: int in 0..t + 2 * b
       maximize sum(load[t, b] for t in 1..2, b in 3..5) + count(s for s in sites if s.built)
     }""")
     plan = model.solve(solver="highs", time_limit=None).to_dict()

@@ -6,6 +6,7 @@ and installs iotplan into it. Later runs install again only after `pyproject.tom
 
 import argparse
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -45,8 +46,17 @@ def install(venv: Path, with_tools: bool) -> None:
         sys.exit(f"error: cannot make {venv}. On Debian and Ubuntu, install python3-venv first.")
     if call(python, "-m", "pip", "install", "-q", "-e", ".[dev]" if with_tools else "."):
         sys.exit("error: pip could not install iotplan. Mend what it reports, and run this again.")
+    remove_leftovers(venv)
     call(python, "-m", "compileall", "-q", *SOURCES)
     (everything if with_tools else product).touch()
+
+
+def remove_leftovers(venv: Path) -> None:
+    """Pip leaves Numba's caches of an earlier `pip install .`, and their folder hides the clone."""
+    for pattern in ("Lib/site-packages/iotplan", "lib/*/site-packages/iotplan"):
+        for folder in venv.glob(pattern):
+            if not (folder / "__init__.py").exists():
+                shutil.rmtree(folder)
 
 
 def is_current(stamp: Path) -> bool:

@@ -56,3 +56,12 @@ def test_a_failed_install_is_tried_again(script):
 def test_failing_tests_fail_the_script(script):
     script.failing = "pytest"
     assert script.main(["test"]) == 1
+
+
+@pytest.mark.parametrize(("name", "stays"), [("kernel.nbi", False), ("__init__.py", True)])
+def test_caches_of_an_earlier_install_do_not_hide_the_clone(script, tmp_path, name, stays):
+    folder = tmp_path / "my venv/lib/python3.11/site-packages/iotplan"
+    folder.mkdir(parents=True)
+    (folder / name).touch()
+    steps(script, "demo")
+    assert folder.exists() == stays

@@ -30,7 +30,8 @@ def profile(ground: Raster, a: Places, b: Places) -> tuple[Floats, Floats]:
     if np.isfinite(tracks).all():
         heights = np.empty(paths.point_counts([tracks])[0])
         window = paths.window_of(ground, paths.boxes(tracks), voids.REACH)
-        if trace(heights_in(ground, window)[0], shifted(tracks, window)[0], heights):
+        cells, room = heights_in(ground, window)[0], np.empty((3, len(heights)))
+        if trace(cells, shifted(tracks, window)[0], heights, room):
             return np.linspace(0, way.lengths[0], len(heights)), heights
     between = f"from {a.describe(0)} to {b.describe(0)}"
     raise Error(f"the path {between} crosses ground that {ground.name} lacks")

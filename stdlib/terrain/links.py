@@ -15,7 +15,7 @@ from iotplan.stdlib.terrain import paths, voids
 from iotplan.stdlib.terrain.kernels import doubts, p1812
 from iotplan.stdlib.terrain.kernels.compiling import compiled
 from iotplan.stdlib.terrain.kernels.tracing import NO_HEIGHT, over_paths
-from iotplan.stdlib.terrain.memory import Memory, keys_of
+from iotplan.stdlib.terrain.memory import Memory, distinct, keys_of
 from iotplan.stdlib.terrain.methods import P1812, Method
 
 INTERPRETED_POINTS = 100_000
@@ -44,11 +44,10 @@ def over_ground(
 
     method.check(settings, describe)
     context = f"{method.name} {ground.identity} {clutter and clutter.identity}"
-    keys, first, which = np.unique(keys_of(context, [a, b], settings), True, True)
+    keys, first, which = distinct(keys_of(context, [a, b], settings))
     known, values, found = _memory.recall(keys)
     # In the order of the calls, neighbouring paths share cells, and errors name the first row.
-    missing = np.flatnonzero(~known)
-    missing = missing[np.argsort(first[missing])]
+    missing = which[np.sort(first[~known])]
     for done in range(0, len(missing), _PATHS_AT_ONCE):
         part = missing[done : done + _PATHS_AT_ONCE]
         calls = first[part]
@@ -90,7 +89,7 @@ def heights_in(ground: Raster, window: Window) -> tuple[Any, Mask]:
 
 
 def shifted(tracks: Floats, window: Window) -> Floats:
-    return np.asarray(tracks - [window[1].start, window[0].start, 0, 0, 0, 0])
+    return np.ascontiguousarray(tracks - [window[1].start, window[0].start, 0, 0, 0, 0])
 
 
 def _compute(
@@ -120,7 +119,8 @@ def _compute(
             rows[:, column] = setting if len(setting) == 1 else setting[at]
         own = [shifted(track[task], window) for track, window in zip(tracks, windows, strict=True)]
         results = np.empty(len(at)), np.empty(len(at), dtype=np.int64)
-        run(*cells, own[0], own[-1], ways.lengths[at], counts[task], rows, *results)
+        room = np.empty((4, counts[task].max()))
+        run(*cells, own[0], own[-1], ways.lengths[at], counts[task], rows, *results, room)
         values[at], found[at] = results
         return len(at)
 

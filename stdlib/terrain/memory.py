@@ -41,6 +41,21 @@ def keys_of(context: str, ends: Sequence[Places], settings: Sequence[Floats]) ->
     return keys
 
 
+def distinct(keys: Keys) -> tuple[Keys, Ints, Ints]:
+    """The keys in order, where each first stands, and which of them each one is.
+
+    `np.unique` gives the same by a stable sort, which takes three times as long.
+    """
+    order = np.argsort(keys)
+    ranked = keys[order]
+    leads = np.append(True, ranked[1:] != ranked[:-1])
+    which = np.empty(len(keys), dtype=np.int64)
+    which[order] = np.cumsum(leads) - 1
+    if leads.all():
+        return ranked, order, which
+    return ranked[leads], np.minimum.reduceat(order, np.flatnonzero(leads)), which
+
+
 def _bits(values: Floats) -> Keys:
     return np.ascontiguousarray(values, dtype=np.float64).view(np.uint64)
 

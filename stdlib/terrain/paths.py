@@ -32,23 +32,28 @@ class Paths:
 
     def tracks(self, raster: Raster) -> Floats:
         """A row for each path, as `kernels.tracing` describes. NaN where it leaves the raster."""
-        first, last = (np.column_stack(raster.locate(end)) for end in (self.start, self.end))
-        bends = np.zeros_like(first)
+        # Stored column by column, for NumPy is slow along an axis that is only two long.
+        tracks = np.zeros((len(self.lengths), 6), order="F")
+        first, across, bends = tracks[:, :2], tracks[:, 2:4], tracks[:, 4:]
+        first.T[:], across.T[:] = raster.locate(self.start), raster.locate(self.end)
+        across -= first
         if self.longitudes is not None and len(far := np.flatnonzero(self.lengths > _STRAIGHT)):
             column, row = raster.from_globe(self.latitudes[far], self.longitudes[far])
-            bends[far] = np.column_stack([column, row]) - (first[far] + last[far]) / 2
+            bends[far] = np.column_stack([column, row]) - (first[far] + across[far] / 2)
             bends[far[~raster.covers(column, row, slack=1.0)]] = np.nan
-        return np.hstack([first, last - first, bends])
+        return tracks
 
 
 def between(ground: Raster, start: Places, end: Places) -> Paths:
     """If only one end has `lat` and `lon`, the raster's coordinate system places the other."""
     if start.geographic or end.geographic:
-        one, other = (on_sphere(*_on_globe(ground, at).T)[at.rows] for at in (start, end))
-        chords = np.sqrt(np.einsum("ij,ij->i", one - other, one - other))
+        one, other = (on_sphere(*_on_globe(ground, at).T).T.take(at.rows, 1) for at in (start, end))
+        chords = np.sqrt(np.square(one - other).sum(axis=0))
         lengths = 2 * EARTH_RADIUS * np.arcsin(np.minimum(chords / 2, 1.0))
-        x, y, z = (one + other).T
-        latitudes, longitudes = np.degrees([np.arctan2(z, np.hypot(x, y)), np.arctan2(y, x)])
+        x, y, z = one + other
+        latitudes, longitudes = np.degrees(
+            [np.arctan2(z, np.sqrt(x * x + y * y)), np.arctan2(y, x)]
+        )
         return Paths(start, end, np.maximum(lengths, SHORTEST), latitudes, longitudes)
     lengths = np.hypot(*(start.points[start.rows] - end.points[end.rows]).T)
     latitudes = np.full(len(lengths), _LATITUDE_OF_A_PLANE)

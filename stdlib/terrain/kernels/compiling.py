@@ -32,9 +32,17 @@ def larger(one: float, other: float) -> float:
     return one if one > other else other
 
 
+def borrowed(array: Any) -> Any:
+    """The same array, for which compiled code counts no references. Its owner must outlive it.
+
+    Every slice and every call would else take an atomic step, which threads also fight over.
+    """
+    return array
+
+
 @cache
-def _teach_larger() -> None:
-    from numba import float64
+def _teach_helpers() -> None:
+    from numba import float64, types
     from numba.extending import lower_builtin, type_callable
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -44,6 +52,14 @@ def _teach_larger() -> None:
     type_callable(larger)(lambda _: lambda one, other: float64)
     lower_builtin(larger, float64, float64)(emit)
 
+    def disown(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        array = context.make_array(signature.args[0])(context, builder, args[0])
+        array.meminfo = array.meminfo.type(None)
+        return array._getvalue()
+
+    type_callable(borrowed)(lambda _: lambda array: array)
+    lower_builtin(borrowed, types.Array)(disown)
+
 
 @cache
 def compiled(function: Callable[..., None], name: str) -> Callable[..., None]:
@@ -52,7 +68,7 @@ def compiled(function: Callable[..., None], name: str) -> Callable[..., None]:
     from numba.extending import register_jitable
 
     with _lock:
-        _teach_larger()
+        _teach_helpers()
         while _unregistered:
             register_jitable(**_OPTIONS)(_unregistered.pop())
     # Numba notices a change to the function's own file, but not to the files of those it calls.

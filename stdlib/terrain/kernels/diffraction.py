@@ -12,6 +12,7 @@ import math
 
 from iotplan.extension import Floats
 from iotplan.stdlib.terrain.kernels.compiling import kernel, larger
+from iotplan.stdlib.terrain.kernels.elementary import cube_root, log10
 
 EARTH_RADIUS = 6371.0
 LOWEST = -1e30
@@ -59,8 +60,8 @@ def bullington(
     from_start = from_end = LOWEST
     for i in range(len(along)):
         near, far = along[i], length - along[i]
-        bulged = tops[i] + near * far * (500 / radius)
-        forward, backward = (bulged - start) / near, (bulged - end) / far
+        bulged, inverse = tops[i] + near * far * (500 / radius), 1 / (near * far)
+        forward, backward = (bulged - start) * far * inverse, (bulged - end) * near * inverse
         from_start = larger(from_start, forward)
         from_end = larger(from_end, backward)
     direct = (end - start) / length
@@ -72,7 +73,7 @@ def bullington(
         edge = math.sqrt(0.002 * length * slopes / wave)
     if edge <= -0.78:
         return 0.0
-    knife = 6.9 + 20 * math.log10(math.sqrt((edge - 0.1) ** 2 + 1) + edge - 0.1)
+    knife = 6.9 + 20 * log10(math.sqrt((edge - 0.1) ** 2 + 1) + edge - 0.1)
     return knife + (1 - math.exp(-knife / 6)) * (10 + 0.02 * length)
 
 
@@ -122,24 +123,21 @@ def _first_term(
 ) -> float:
     """The first term of the residue series, over one kind of ground (29 to 36)."""
     lossy = (18 * conductivity / frequency) ** 2
-    k = (
-        0.036
-        * math.pow(radius * frequency, -1 / 3)
-        * math.pow((permittivity - 1) ** 2 + lossy, -0.25)
-    )
+    root = cube_root(radius * frequency)
+    k = 0.036 / root / math.sqrt(math.sqrt((permittivity - 1) ** 2 + lossy))
     if vertical:
         k *= math.sqrt(permittivity**2 + lossy)
     beta = (1 + 1.6 * k**2 + 0.67 * k**4) / (1 + 4.5 * k**2 + 1.53 * k**4)
-    x = 21.88 * beta * math.pow(frequency / radius**2, 1 / 3) * length
+    x = 21.88 * beta * root / radius * length
     if x >= 1.6:
-        gain = 11 + 10 * math.log10(x) - 17.6 * x
+        gain = 11 + 10 * log10(x) - 17.6 * x
     else:
-        gain = -20 * math.log10(x) - 5.6488 * math.pow(x, 1.425)
+        gain = -20 * log10(x) - 5.6488 * math.pow(x, 1.425)
     for height in (start, end):
-        b = 0.9575 * beta**2 * math.pow(frequency**2 / radius, 1 / 3) * height
+        b = 0.9575 * beta**2 * root**2 / radius * height
         if b > 2:
-            raised = 17.6 * math.sqrt(b - 1.1) - 5 * math.log10(b - 1.1) - 8
+            raised = 17.6 * math.sqrt(b - 1.1) - 5 * log10(b - 1.1) - 8
         else:
-            raised = 20 * math.log10(b + 0.1 * b**3)
-        gain += max(raised, 2 + 20 * math.log10(k))
+            raised = 20 * log10(b + 0.1 * b**3)
+        gain += max(raised, 2 + 20 * log10(k))
     return -gain

@@ -17,12 +17,15 @@ def steepest(
 
     The Earth's curve lowers the slope to a point by `dip` times its distance.
     """
-    forward, backward = np.empty(len(along)), np.empty(len(along))
+    both = np.empty(2 * len(along))
+    forward, backward = both[: len(along)], both[len(along) :]
     from_start = from_end = LOWEST
     for i in range(len(along)):
         near, far = along[i], length - along[i]
-        forward[i] = (heights[i] - start) / near - dip * near
-        backward[i] = (heights[i] - end) / far - dip * far
+        # Division is the slowest step of these loops, so one serves both ends.
+        inverse = 1 / (near * far)
+        forward[i] = (heights[i] - start) * far * inverse - dip * near
+        backward[i] = (heights[i] - end) * near * inverse - dip * far
         from_start, from_end = larger(from_start, forward[i]), larger(from_end, backward[i])
     first, last = 0, len(along) - 1
     while forward[first] < from_start and first < len(along) - 1:

@@ -15,6 +15,7 @@ import numpy as np
 from iotplan.extension import Floats
 from iotplan.stdlib.terrain.kernels import diffraction, doubts
 from iotplan.stdlib.terrain.kernels.compiling import kernel
+from iotplan.stdlib.terrain.kernels.elementary import cube_root, log10, ten_to
 from iotplan.stdlib.terrain.kernels.normal import exceeded
 from iotplan.stdlib.terrain.kernels.p1812_path import Path, analyse
 
@@ -63,10 +64,10 @@ def loss(metres: Floats, ground: Floats, tops: Floats, row: Floats) -> tuple[flo
     anomalous = _anomalous_time(min(given.longest_land, length), inland, abs(given.latitude))
 
     # Line of sight, with multipath and focusing (8 to 11).
-    free_space = 92.4 + 20 * math.log10(frequency * math.hypot(length, (start - end) / 1000))
+    free_space = 92.4 + 10 * log10(frequency**2 * (length**2 + ((start - end) / 1000) ** 2))
     focusing = 2.6 * (1 - math.exp(-(path.start_horizon + path.end_horizon) / 10))
-    sight = free_space + focusing * math.log10(time / 50)
-    anomalous_sight = free_space + focusing * math.log10(anomalous / 50)
+    sight = free_space + focusing * log10(time / 50)
+    anomalous_sight = free_space + focusing * log10(anomalous / 50)
 
     # Diffraction, between the median Earth and the one of anomalous times (40 to 43).
     median = bent = _delta_bullington(distances, tops, start, end, radius, path, given)
@@ -97,22 +98,23 @@ def loss(metres: Floats, ground: Floats, tops: Floats, row: Floats) -> tuple[flo
 @kernel
 def _soft_maximum(one: float, other: float, scale: float) -> float:
     """`scale * log(exp(one / scale) + exp(other / scale))`, without its overflow."""
-    return max(one, other) + scale * math.log1p(math.exp(-abs(one - other) / scale))
+    return max(one, other) + scale * math.log(1 + math.exp(-abs(one - other) / scale))
 
 
 @kernel
 def _fading_out(x: float) -> float:
-    return 0.5 * (1 - math.tanh(x))
+    """`(1 - tanh(x)) / 2`."""
+    return 1 / (1 + math.exp(min(2 * x, 700.0)))
 
 
 @kernel
 def _anomalous_time(longest_land: float, inland: float, latitude: float) -> float:
     """The percentage of the time with a lapse rate above 100 N-units/km at the ground (2 to 5)."""
-    over_sea = math.pow(10, -longest_land / (16 - 6.6 * inland))
-    land = min(1.0, math.pow(over_sea + math.pow(10, -5 * (0.496 + 0.354 * inland)), 0.2))
+    over_sea = ten_to(-longest_land / (16 - 6.6 * inland))
+    land = min(1.0, math.pow(over_sea + ten_to(-5 * (0.496 + 0.354 * inland)), 0.2))
     if latitude > 70:
         return 4.17 * math.pow(land, 1.3)
-    return math.pow(10, 1.67 - 0.015 * latitude) * math.pow(land, 0.065 + 0.0176 * latitude)
+    return ten_to(1.67 - 0.015 * latitude) * math.pow(land, 0.065 + 0.0176 * latitude)
 
 
 @kernel
@@ -142,9 +144,9 @@ def _delta_bullington(
 @kernel
 def _troposcatter(length: float, angle: float, frequency: float, given: Settings) -> float:
     """(44, 45)"""
-    by_frequency = 25 * math.log10(frequency) - 2.5 * math.log10(frequency / 2) ** 2
+    by_frequency = 25 * log10(frequency) - 2.5 * log10(frequency / 2) ** 2
     by_time = 10.125 * math.pow(max(0.0, math.log10(50 / given.time)), 0.7)
-    by_path = 20 * math.log10(length) + 0.573 * angle
+    by_path = 20 * log10(length) + 0.573 * angle
     return 190.1 + by_frequency + by_path - 0.15 * given.refractivity - by_time
 
 
@@ -160,8 +162,8 @@ def _ducting(
 ) -> float:
     """The loss by ducts and by reflection from layers (46 to 56)."""
     length, frequency = path.length, given.megahertz / 1000
-    cube_root, horizons = math.pow(frequency, 1 / 3), path.start_horizon + path.end_horizon
-    coupling = 102.45 + 20 * math.log10(frequency * horizons)
+    root, horizons = cube_root(frequency), path.start_horizon + path.end_horizon
+    coupling = 102.45 + 20 * log10(frequency * horizons)
     if frequency < 0.5:
         coupling += 45.375 - 137 * frequency + 92.5 * frequency**2
     angle = 1000 * length / radius
@@ -172,24 +174,24 @@ def _ducting(
         angle += min(elevation, 0.1 * horizon)
         shielded = elevation - 0.1 * horizon
         if shielded > 0:
-            coupling += 20 * math.log10(1 + 0.361 * shielded * math.sqrt(frequency * horizon))
-            coupling += 0.264 * shielded * cube_root
+            coupling += 20 * log10(1 + 0.361 * shielded * math.sqrt(frequency * horizon))
+            coupling += 0.264 * shielded * root
         if given.sea >= 0.75 and coast <= min(horizon, 5.0):
             coupling -= 3 * math.exp(-0.25 * coast**2) * (1 + math.tanh(0.07 * (50 - height)))
 
     # The logarithm of the percentage of the time for which this path has a duct.
     exponent = max(-3.4, -0.6 - 3.5e-9 * math.pow(length, 3.1) * inland)
     roots = math.sqrt(path.start_ducting) + math.sqrt(path.end_ducting)
-    often = math.log10(anomalous)
-    often += min(0.0, exponent * math.log10(500 / radius * (length / roots) ** 2))
+    often = log10(anomalous)
+    often += min(0.0, exponent * log10(500 / radius * (length / roots) ** 2))
     if path.roughness > 10:
         between = min(length - horizons, 40.0)
         often -= 4.6e-5 * (path.roughness - 10) * (43 + 6 * between) / math.log(10)
     decay = (9.51 - 4.8 * often + 0.198 * often**2) * 1e-6 * math.pow(length, 1.13)
     shape = 1.076 / math.pow(2.0058 - often, 1.012) * math.exp(-decay)
-    decades = math.log10(given.time) - often
-    by_time = -12 + (1.2 + 3.7e-3 * length) * decades + 12 * math.pow(10, decades * shape)
-    return coupling + 5e-5 * radius * cube_root * angle + by_time
+    decades = log10(given.time) - often
+    by_time = -12 + (1.2 + 3.7e-3 * length) * decades + 12 * ten_to(decades * shape)
+    return coupling + 5e-5 * radius * root * angle + by_time
 
 
 @kernel

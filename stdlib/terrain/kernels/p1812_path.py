@@ -100,7 +100,8 @@ def _sinking(
     slope = (end - start) / length
     for i in range(len(along)):
         above = heights[i] - start - slope * along[i]
-        forward, backward = above / along[i], above / (length - along[i])
+        scaled = above / (along[i] * (length - along[i]))
+        forward, backward = scaled * (length - along[i]), scaled * along[i]
         highest = larger(highest, above)
         from_start = larger(from_start, forward)
         from_end = larger(from_end, backward)

@@ -14,7 +14,7 @@ import numpy as np
 
 from iotplan.extension import Floats, Ints, Mask
 from iotplan.stdlib.terrain.kernels import doubts
-from iotplan.stdlib.terrain.kernels.compiling import kernel, larger
+from iotplan.stdlib.terrain.kernels.compiling import borrowed, kernel, larger
 
 Kernel = Callable[[Floats, Floats, Floats, Floats], tuple[float, int]]
 
@@ -38,14 +38,15 @@ def locate(track: Floats, rows: int, columns: int, across: Floats, down: Floats)
 
 
 @kernel
-def trace(cells: Any, track: Floats, heights: Floats) -> bool:
+def trace(cells: Any, track: Floats, heights: Floats, room: Floats) -> bool:
     """Fill in evenly spaced heights, and say whether all are known.
 
     The window repeats its last row and column, so that every position has four cells around it.
     Each loop does one thing, so that the compiler can do it for several points at once.
+    `room` is for it to work in: three rows that are no shorter than `heights`.
     """
     count, width = len(heights), cells.shape[1]
-    across, down, corners = np.empty(count), np.empty(count), np.empty(count, dtype=np.uint32)
+    across, down, corners = room[0, :count], room[1, :count], room[2].view(np.uint32)
     locate(track, cells.shape[0] - 1, width - 1, across, down)
     for i in range(count):
         left, top = np.floor(across[i]), np.floor(down[i])
@@ -56,12 +57,12 @@ def trace(cells: Any, track: Floats, heights: Floats) -> bool:
     north_east, south_west, south_east = flat[1:], flat[width:], flat[width + 1 :]
     for i in range(count):
         at, x = corners[i], across[i]
-        north = flat[at] * (1 - x) + north_east[at] * x
-        south = south_west[at] * (1 - x) + south_east[at] * x
-        heights[i] = north * (1 - down[i]) + south * down[i]
+        heights[i] = flat[at] * (1 - x) + north_east[at] * x
+        across[i] = south_west[at] * (1 - x) + south_east[at] * x
     deepest = 0.0
     for i in range(count):
-        deepest = larger(deepest, -heights[i])
+        height = heights[i] * (1 - down[i]) + across[i] * down[i]
+        heights[i], deepest = height, larger(deepest, -height)
     return deepest < _DEEPEST
 
 
@@ -76,7 +77,10 @@ def nearest(cells: Any, track: Floats, values: Floats) -> None:
 
 @cache
 def over_paths(method: Kernel) -> Callable[..., None]:
-    """The loop that runs a method on many paths. `filled` and `clutter` may have no cells."""
+    """The loop that runs a method on many paths. `filled` and `clutter` may have no cells.
+
+    `room` is for it to work in: four rows, each as long as the longest profile.
+    """
 
     def run(
         ground: Any,
@@ -89,12 +93,14 @@ def over_paths(method: Kernel) -> Callable[..., None]:
         settings: Floats,
         values: Floats,
         found: Ints,
+        room: Floats,
     ) -> None:
-        room = np.empty((3, counts.max()))
+        ground, room = borrowed(ground), borrowed(room)
+        tracks, settings = borrowed(tracks), borrowed(settings)
         for path in range(len(lengths)):
             count, track = counts[path], tracks[path]
-            distances, heights, tops = room[0, :count], room[1, :count], room[1, :count]
-            if not trace(ground, track, heights):
+            distances, heights, tops = room[0, :count], room[3, :count], room[3, :count]
+            if not trace(ground, track, heights, room):
                 values[path], found[path] = 0.0, doubts.VOID
                 continue
             step, length = 1 / (count - 1), lengths[path]

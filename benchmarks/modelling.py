@@ -1,6 +1,7 @@
 """From a model's text to a solver's file: iotplan beside Pyomo, CPMpy, MiniZinc and linopy.
 
 The peers' models are in `modelling_peers/`. They need `pip install iotplan[bench]` and `minizinc`.
+With `--peers`, only some are run, and the figures are printed without going into the page.
 """
 
 from __future__ import annotations
@@ -13,6 +14,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from collections.abc import Collection
 from pathlib import Path
 
 import numpy as np
@@ -21,6 +23,8 @@ from modelling_peers import inputs
 
 PEERS = Path(__file__).parent / "modelling_peers"
 SIZES = {"median": 700, "schedule": 400, "nearby": 6000}
+MODULES = {"linopy": "linopy", "Pyomo": "pyomo", "CPMpy": "cpmpy", "MiniZinc": None}
+"""Of each peer, what its Python must be able to import."""
 SMALL_SIZES = {"median": 14, "schedule": 40, "nearby": 30}
 # Runs of under ten seconds are repeated, and the least time counts.
 REPEATS, LONG_SECONDS = 3, 10.0
@@ -40,8 +44,10 @@ def invent_places(folder: Path, size: int) -> None:
     (folder / "links.json").write_text(json.dumps({"sensors": size, "sites": sites, **lists}))
 
 
-def commands(model: str, size: int, folder: Path, python: str) -> dict[str, Command]:
-    """By tool. Each ends with the file that it writes."""
+def commands(
+    model: str, size: int, folder: Path, python: str, peers: Collection[str] = ()
+) -> dict[str, Command]:
+    """By tool: iotplan and these peers. Each ends with the file that it writes."""
     ours: Command = ["--set", f"size={size}"]
     theirs: Command = ["-D", f"size={size}"]
     if model == "nearby":
@@ -50,7 +56,7 @@ def commands(model: str, size: int, folder: Path, python: str) -> dict[str, Comm
         theirs = [folder / "links.json"]
     compile_: Command = [IOTPLAN, "compile", PEERS / f"{model}.iot", *ours]
     flatten: Command = ["minizinc", "-c", "-G", "std", "--no-output-ozn", PEERS / f"{model}.mzn"]
-    return {
+    known: dict[str, Command] = {
         "iotplan, to lp": [*compile_, "--to", "lp", "-o", folder / "iotplan.lp"],
         "iotplan, to cpsat": [*compile_, "--to", "cpsat", "-o", folder / "iotplan.pbtxt"],
         "linopy": [python, PEERS / "with_linopy.py", model, str(size), folder / "linopy.lp"],
@@ -58,6 +64,7 @@ def commands(model: str, size: int, folder: Path, python: str) -> dict[str, Comm
         "CPMpy": [python, PEERS / "with_cpmpy.py", model, str(size), folder / "cpmpy.pb"],
         "MiniZinc": [*flatten, *theirs, "--fzn", folder / "minizinc.fzn"],
     }
+    return {tool: known[tool] for tool in known if tool not in MODULES or tool in peers}
 
 
 def optimum(file: Path) -> float:
@@ -82,11 +89,11 @@ def optimum(file: Path) -> float:
     return float(solver.objective_value)
 
 
-def confirm_alike(folder: Path, python: str) -> None:
+def confirm_alike(folder: Path, python: str, peers: Collection[str]) -> None:
     """At a small size, the files have one optimum. This also compiles everyone's bytecode."""
     for model, size in SMALL_SIZES.items():
         optima = {}
-        for tool, command in commands(model, size, folder, python).items():
+        for tool, command in commands(model, size, folder, python, peers).items():
             run_process(command)
             if tool != "MiniZinc":
                 optima[tool] = round(optimum(Path(command[-1])))
@@ -101,8 +108,9 @@ def measure(command: Command, repeats: int = REPEATS) -> tuple[float, float]:
     return min(runs)
 
 
-def comparison(model: str, folder: Path, python: str) -> list[list[str]]:
-    runs = {t: measure(c) for t, c in commands(model, SIZES[model], folder, python).items()}
+def comparison(model: str, folder: Path, python: str, peers: Collection[str]) -> list[list[str]]:
+    tools = commands(model, SIZES[model], folder, python, peers)
+    runs = {tool: measure(command) for tool, command in tools.items()}
     lp, cpsat = runs["iotplan, to lp"][0], runs["iotplan, to cpsat"][0]
     return [
         [model, tool, f"{seconds:.2f}", f"{megabytes:.0f}"]
@@ -134,19 +142,22 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--python", default=sys.executable, help="the one that has the peers")
     parser.add_argument("--small", action="store_true", help="only confirm that the models agree")
+    parser.add_argument("--peers", nargs="*", choices=MODULES, default=[*MODULES], metavar="PEER")
     arguments = parser.parse_args()
-    peers = subprocess.run([arguments.python, "-c", "import cpmpy, linopy, pyomo"], check=False)
-    if peers.returncode or not shutil.which("minizinc"):
+    python, peers = arguments.python, arguments.peers
+    imports = "".join(f"import {MODULES[peer]}\n" for peer in peers if MODULES[peer])
+    lacking = subprocess.run([python, "-c", imports], check=False).returncode
+    if lacking or ("MiniZinc" in peers and not shutil.which("minizinc")):
         sys.exit("this needs `pip install iotplan[bench]`, and `minizinc` on the path")
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
         os.environ.setdefault("PYTHONPYCACHEPREFIX", str(folder / "bytecode"))
-        confirm_alike(folder, arguments.python)
+        confirm_alike(folder, python, peers)
         if arguments.small:
             return
-        rows = [row for model in SIZES for row in comparison(model, folder, arguments.python)]
-        closing = f"{scaling(folder, arguments.python)} {start_up()}"
+        rows = [row for model in SIZES for row in comparison(model, folder, python, peers)]
+        closing = f"{scaling(folder, python)} {start_up()}"
     opening = (
         "Whole processes, from a model's text to a file for a solver, with compiled bytecode."
         " `median` has 490,000 decisions and as many constraints, `schedule` has 160,000 decisions"
@@ -156,7 +167,10 @@ def main() -> None:
     )
     headings = ["Model", "Tool", "Seconds", "Peak MB", "Times `lp`", "Times `cpsat`"]
     text = "\n\n".join([opening, table(headings, rows), closing])
-    publish("Compiling a large model", "modelling.py", text)
+    if MODULES.keys() <= set(peers):
+        publish("Compiling a large model", "modelling.py", text)
+    else:
+        print(text)
 
 
 if __name__ == "__main__":

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import csv
 import json
+import os
 import subprocess
 import sys
 import tempfile
@@ -42,7 +43,8 @@ def dask(folder: Path, workers: int) -> Iterator[list[str]]:
 
     def start(*arguments: str | Path) -> None:
         command = [sys.executable, "-m", "dask", *arguments, *LOOPBACK]
-        started.append(subprocess.Popen(command, cwd=folder, stderr=subprocess.DEVNULL))
+        env = {**os.environ, "DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False"}
+        started.append(subprocess.Popen(command, cwd=folder, env=env, stderr=subprocess.DEVNULL))
 
     try:
         start("scheduler", "--port", "0", "--scheduler-file", file)
@@ -87,7 +89,7 @@ def main() -> None:
     text = (
         f"{SITES:,} radio deployments of ten random sensors, each from a file of its own and each "
         "proven optimal, by the whole `iotplan sweep` command. Dask's scheduler "
-        "and client run on the same cores as its workers.\n\n"
+        "and client run on the same cores as its workers, with no dashboard and no profiler.\n\n"
         + table(["Workers", "One, s", "Two, s", "Ratio"], rows)
     )
     publish("Sweeps", "sweep.py", text)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import pickle
 from collections.abc import Callable
 from functools import cache
 from importlib.metadata import version
@@ -29,8 +30,11 @@ def connect(address: str) -> Any:
 
 
 def submit(client: Any, function: Callable[..., object], *args: object) -> Any:
-    """The future of a call, which only a worker with the same version of iotplan will make."""
-    return client.submit(_call_if_alike, _version(), function, *args, pure=False)
+    """The future of a call, which only a worker with the same version of iotplan will make.
+
+    The function travels as bytes, or else the scheduler would import all that it needs.
+    """
+    return client.submit(_call_if_alike, _version(), pickle.dumps(function), *args, pure=False)
 
 
 def result_of(future: Any, address: str) -> Any:
@@ -55,7 +59,7 @@ def _version() -> str:
     return version("iotplan")
 
 
-def _call_if_alike(wanted: str, function: Callable[..., object], *args: object) -> object:
+def _call_if_alike(wanted: str, function: bytes, *args: object) -> object:
     if (found := _version()) != wanted:
         raise Error(f"a worker has iotplan {found}, and this is {wanted}", hint=_SAME_SOFTWARE)
-    return function(*args)
+    return pickle.loads(function)(*args)

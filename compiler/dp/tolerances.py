@@ -8,6 +8,10 @@ lie in its past, which a label does not keep, so each state variable gets one sc
 - The *typical* scale is the median term. It is used where a larger tolerance would not always allow
   more (`<`, `floor`, the condition of an `if`), and for a second try after a failed check.
 
+No scale says how large an exponential of a state is: a level of -120 dB has a large term and a tiny
+power. Compared with data, it matters only where it is about as large as that data. Elsewhere its
+share of the tolerance is worked out for each label.
+
 Afterwards `eq` and `mod` of real numbers are gone, and every `share` is 0.
 """
 
@@ -19,7 +23,17 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from iotplan.compiler.dp.expr import Expr, Group, Operation, State, Table, number, operate, ordered
+from iotplan.compiler.dp.expr import (
+    Expr,
+    Group,
+    Operation,
+    State,
+    Table,
+    fold,
+    number,
+    operate,
+    ordered,
+)
 from iotplan.compiler.ir import arithmetic
 from iotplan.compiler.ir.nodes import Floats
 
@@ -46,6 +60,7 @@ class _Rewriter:
         self._groups = groups
         self.rewrite = cache(self._rewrite)
         self._largest_term = cache(self._find_largest_term)
+        self._exponentials = cache(self._find_exponentials)
         self._scale = cache(self._find_scale)
         self._open: set[int] = set()
         # A state gathers the rounding of every stage before it.
@@ -57,8 +72,8 @@ class _Rewriter:
         inner = expr.args[0]
         if expr.op == "not" and isinstance(inner, Operation) and inner.op == "le":
             a, b = (self.rewrite(arg, False) for arg in inner.args)
-            gap = np.maximum(self._slack(inner, False).values, 1e-300) if inner.share else None
-            return _at_most(b, a, number(-1) if gap is None else Table((-gap,)))
+            gap = operate("max", self._slack(inner, False), number(1e-300))
+            return _at_most(b, a, operate("neg", gap) if inner.share else number(-1))
         args = tuple(self.rewrite(arg, generous and expr.op in ("and", "or")) for arg in expr.args)
         if not expr.share and expr.op != "eq":
             return replace(expr, args=args)
@@ -74,7 +89,7 @@ class _Rewriter:
         rest = operate("sub", a, operate("mul", b, operate("floor", ratio)))
         return operate("if", operate("le", operate("abs", rest), slack), number(0), rest)
 
-    def _within(self, a: Expr, b: Expr, slack: Table) -> Expr:
+    def _within(self, a: Expr, b: Expr, slack: Expr) -> Expr:
         """Two equal infinities have no difference to compare."""
         if isinstance(a, Table) or isinstance(b, Table) or not self._has_infinities:
             return _at_most(a, b, slack)
@@ -89,10 +104,30 @@ class _Rewriter:
         ]
         return any(isinstance(n, np.ndarray) and np.isinf(n).any() for n in numbers)
 
-    def _slack(self, expr: Operation, generous: bool) -> Table:
+    def _slack(self, expr: Operation, generous: bool) -> Expr:
         sides = expr.args[:1] if expr.op == "mod" else expr.args
         terms = [self._largest_term(side, generous) for side in sides]
-        return Table((np.maximum(terms[0], terms[-1]) * expr.share * self._roundings,), "tolerance")
+        share = expr.share * self._roundings
+        slack = Table((np.maximum(terms[0], terms[-1]) * share,), "tolerance")
+        if any(isinstance(side, Table) and side.values.all() for side in sides):
+            return slack
+        steep = [size for side in sides for size in self._exponentials(side)]
+        return (
+            operate("add", slack, operate("mul", fold("max", steep), number(share)))
+            if steep
+            else slack
+        )
+
+    def _find_exponentials(self, expr: Expr) -> list[Expr]:
+        """The size of each term that is an exponential of the state."""
+        if not isinstance(expr, Operation):
+            return []
+        if _is_exponential(expr):
+            return [operate("abs", self.rewrite(expr, False))]
+        found = list({size: None for arg in expr.args for size in self._exponentials(arg)})
+        if found and expr.op in ("mul", "div"):
+            return [operate("abs", self.rewrite(expr, False))]
+        return found if expr.op in arithmetic.KEEPS_TERMS else []
 
     def _find_scale(self, column: int, generous: bool) -> float:
         self._open.add(column)
@@ -118,6 +153,8 @@ class _Rewriter:
             return np.full((1, 1), _finite(np.abs(expr.function)).max())
         if expr.op in ("le", "eq", "and", "or", "not", "sin", "cos"):
             return np.ones((1, 1))
+        if _is_exponential(expr):
+            return np.zeros((1, 1))
         args = expr.args[1:] if expr.op == "if" else expr.args
         if expr.op in ("min", "max") and not generous:
             args = tuple(arg for arg in args if not isinstance(arg, Table))
@@ -128,18 +165,23 @@ class _Rewriter:
                 terms[1] = args[1].values
             with np.errstate(all="ignore"):
                 result = arithmetic.apply(expr.op, [(term,) for term in terms], 0.0, False)
-            return _finite(np.abs(result[0]))
+            # The logarithm of 1 is 0, but as much in doubt as any other.
+            return np.maximum(_finite(np.abs(result[0])), expr.op == "log")
         return np.maximum(terms[0], terms[-1])
+
+
+def _is_exponential(expr: Operation) -> bool:
+    return expr.op == "exp" or (expr.op == "pow" and not isinstance(expr.args[1], Table))
 
 
 def _finite(values: Floats) -> Floats:
     return np.where(values < np.inf, values, 0.0)
 
 
-def _at_most(a: Expr, b: Expr, slack: Table) -> Expr:
-    if isinstance(a, Table):
+def _at_most(a: Expr, b: Expr, slack: Expr) -> Expr:
+    if isinstance(a, Table) and isinstance(slack, Table):
         return operate("le", Table((a.values - slack.values,), a.name), b)
-    if isinstance(b, Table):
+    if isinstance(b, Table) and isinstance(slack, Table):
         return operate("le", a, Table((b.values + slack.values,), b.name))
     return operate("le", operate("sub", a, b), slack)
 

@@ -19,8 +19,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from iotplan.compiler.analysis.common_steps import common_steps
-from iotplan.compiler.ir.arithmetic import CONTINUOUS_TOLERANCE, ROUNDING, TOLERANCE, shortest
+from iotplan.compiler.analysis.common_steps import MOST_STEPS, common_steps
+from iotplan.compiler.ir.arithmetic import (
+    CONTINUOUS_TOLERANCE,
+    NOISE,
+    ROUNDING,
+    TOLERANCE,
+    shortest,
+)
 from iotplan.compiler.ir.nodes import Apply, Floats
 from iotplan.compiler.linear.affine import Affine
 from iotplan.compiler.linear.program import Columns, Relation, Rows
@@ -96,13 +102,15 @@ def _exact(rows: Rows, steps: Floats, columns: Columns) -> Rows:
 
 
 def _forgiven(forms: Affine, share: float, columns: Columns) -> Floats:
-    return share * _largest_term(forms, columns) + ROUNDING / 4 * forms.magnitude
+    # A step is known only to its noise, which a column that counts millions of them multiplies.
+    reach = max(_COUNTED_REACH, MOST_STEPS * 5 * NOISE / max(share, 5 * NOISE))
+    return share * _largest_term(forms, columns, reach) + ROUNDING / 4 * forms.magnitude
 
 
-def _largest_term(forms: Affine, columns: Columns) -> Floats:
+def _largest_term(forms: Affine, columns: Columns, reach: float) -> Floats:
     """Where a form is near zero, no term is larger than all those of the other sign together."""
     lower, upper = (
-        np.clip(bound[forms.columns], -_COUNTED_REACH, _COUNTED_REACH) * forms.weights
+        np.clip(bound[forms.columns], -reach, reach) * forms.weights
         for bound in (columns.lower, columns.upper)
     )
     up, down = np.maximum(np.maximum(lower, upper), 0), np.maximum(-np.minimum(lower, upper), 0)

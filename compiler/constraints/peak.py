@@ -33,6 +33,7 @@ class Peak(OnIntervals):
     """The fourth operand is the amounts. One below zero counts as zero."""
 
     name, best_form = "peak", "cumulative"
+    terms = 3
 
     def kind(self, args: Sequence[Node]) -> Kind:
         return "int" if args[3].whole else "real"

@@ -45,7 +45,7 @@ def _product(items: Node, offsets: Ints, place: Place) -> Node:
 class Product(GlobalConstraint):
     """The operands are the factors, all positive, and their logarithms."""
 
-    name = "product"
+    name, terms = "product", 0
 
     def kind(self, args: Sequence[Node]) -> Kind:
         return "real"

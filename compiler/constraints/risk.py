@@ -31,7 +31,7 @@ _MOST_WHOLE_WEIGHT = 1e7
 class Risk(GlobalConstraint):
     """The one operand is the items. No list is empty, and every weight is above 0."""
 
-    rises = True
+    rises, terms = True, 0
 
     weights: Floats
     needed: Floats

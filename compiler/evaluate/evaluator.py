@@ -110,11 +110,13 @@ class Evaluator(Propagation):
         return tuple(c[0][at] if len(c) == 1 else np.take_along_axis(c, at, axis=1) for c in source)
 
     def call(self, node: Call, args: Sequence[Channels]) -> Channels:
+        measured = node in self._measured
         if isinstance(node, Global):
-            values, doubt = node.rule.on_numbers(args, self._shares[node]), arithmetic.NOISE
-        else:
-            values, doubt = node.function([arg[0] for arg in args]), arithmetic.CURVE_TOLERANCE
-        if node not in self._measured:
+            rule, share = node.rule, self._shares[node]
+            values = rule.on_numbers(args, share)
+            return (values, rule.magnitudes(args, share, values)) if measured else (values,)
+        values, doubt = node.function([arg[0] for arg in args]), arithmetic.CURVE_TOLERANCE
+        if not measured:
             return (values,)
         doubt += self._leeway.share if self._leeway and node.continuous else 0.0
         return values, np.abs(values) * (doubt / arithmetic.ROUNDING)

@@ -31,6 +31,8 @@ class Rule(ABC):
     name: ClassVar[str]
     rises: ClassVar[bool] = False
     """Whether no value falls as an item of an operand rises."""
+    terms: ClassVar[int | None] = None
+    """Of a real value: the operand whose items it is made of, and whose rounding it inherits."""
 
     offsets: tuple[Ints, ...]
     """For each operand, where the items of each group begin and end."""
@@ -93,6 +95,17 @@ class Rule(ABC):
         with np.errstate(all="ignore"):
             return np.asarray(self.value(spread, share), dtype=np.float64)
 
+    def magnitudes(self, args: Sequence[Numbers], share: float, values: Floats) -> Floats:
+        """Those of the values: their own rounding, and how far that of the terms moves them."""
+        own = np.abs(values) * (arithmetic.NOISE / arithmetic.ROUNDING)
+        if self.terms is None:
+            return own
+        nudged, items = list(args), args[self.terms]
+        nudged[self.terms] = (items[0] + arithmetic.allowance(arithmetic.ROUNDING, items),)
+        with np.errstate(invalid="ignore"):
+            moved = np.abs(self.on_numbers(nudged, share) - values)
+        return own + np.where(moved < np.inf, moved, 0.0) / arithmetic.ROUNDING
+
 
 @dataclass(eq=False, repr=False)
 class Global(Call):
@@ -133,5 +146,6 @@ def make_global(rule: Rule, args: Sequence[Node], place: Place) -> Node:
         return node
     numbers = [(c.values, arithmetic.magnitude(build.numbers(c))) for c in constants]
     batch = [tuple(channel[np.newaxis] for channel in arg) for arg in numbers]
-    values = rule.on_numbers(batch, node.tolerance)[0]
-    return Settled(node.size, node.kind, place, values, unfolded=node)
+    values = rule.on_numbers(batch, node.tolerance)
+    magnitudes = None if node.whole else rule.magnitudes(batch, node.tolerance, values)[0]
+    return Settled(node.size, node.kind, place, values[0], magnitudes, unfolded=node)

@@ -139,3 +139,47 @@ def test_a_large_value_at_its_simple_bound_is_proven(solver):
     body = """var n: int in 2..4  var idle: int in 0..1000000000  constraint c: idle != 7
       maximize 7e10 * normal_cdf(n)"""
     assert optimum(body, solver) == near(7e10 * 0.9999683287581669)
+
+
+@pytest.mark.parametrize("solver", FINITE)
+def test_an_irrational_number_that_is_almost_a_fraction(solver):
+    """The first is within 2e-13 of 3777407 / 3801010, which then passes for a step."""
+    body = """var on[k in 1..3]: bool
+      minimize min(min(normal_cdf(2.5), max([-1.3, -1.7, 3.7][k], 1 * on[k])) for k in 1..3)"""
+    assert optimum(body, solver) == 0
+
+
+@pytest.mark.parametrize(
+    ("rule", "steps"),
+    [
+        ("linear(level) > 1.5e-15 W", 2),
+        ("linear(level) >= 1e-14 W", 10),
+        ("linear(level) != 1e-15 W", 1),
+        ("linear(level) >= 100 * linear(-200 dBm + (level - -120 dBm) / 2) + 9e-15 W", 10),
+        ("linear(level) - 10 * linear(-110 dBm - (level - -120 dBm)) >= 0 W", 10),
+        ("floor(linear(level) / 1e-15 W) >= 10", 10),
+    ],
+)
+def test_dp_takes_the_power_of_a_low_level_along_a_chain(rule, steps):
+    body = f"""table stages for k in 1..5 {{
+        var gain: int in 0..3
+        let level = previous(level, -120 dBm) + gain * 1 dB
+        constraint heard: k == 5 implies {rule}
+      }}
+      minimize sum(s.gain for s in stages)"""
+    assert optimum(body, "dp") == steps
+
+
+@pytest.mark.parametrize(
+    "value",
+    [
+        "quantile([n * 0.1 + 0.2 - 0.3, 5], 0.5)",
+        "tail_mean([n * 0.1 + 0.2 - 0.3, -5], 0.5)",
+        "tail_mean([n * 0.1, 0.2, -0.3], 1)",
+        "product(n * 0.1 + 0.2 - 0.3 + k for k in 0..2)",
+        "peak((n * 0.1 + 0.2 - 0.3) * during(k, 1) for k in 1..2)",
+    ],
+)
+@pytest.mark.parametrize("n", ["var n: int in 1..2", "let n = 1"])
+def test_a_built_in_inherits_the_rounding_of_its_items(value, n):
+    assert solve(f"{n}\nconstraint c: {value} <= 0", "auto").status == "feasible"

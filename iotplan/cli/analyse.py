@@ -16,7 +16,6 @@ from iotplan.compiler.ir.nodes import Point
 from iotplan.compiler.ir.problem import Problem
 from iotplan.dsl.errors import Error
 from iotplan.dsl.units import heading_for
-from iotplan.runtime.core.check import check
 from iotplan.runtime.data.values.columns import GUARDED
 from iotplan.runtime.jobs.analysing import request
 from iotplan.runtime.jobs.job import Job
@@ -75,7 +74,7 @@ def _stored(job: Job, path: Path) -> tuple[Problem, Point]:
     if missing:
         hint = "give it the model, --set and --data that it was solved with"
         raise Error(f"this plan has no value for `{missing[0]}`", plan.place, hint)
-    for violation in check(problem, point).violations:
+    for violation in plan.verdict(problem, point).violations:
         if violation.constraint is None:
             name = violation.index.spell(violation.name, int(violation.instances[0]))
             raise Error(f"`{name}` in this plan is outside its domain", plan.place)

@@ -100,6 +100,18 @@ def test_the_command_plays_a_stored_plan(tmp_path, monkeypatch, capsys):
     assert "this plan breaks `devices.served`" in printed.err
 
 
+def test_a_stored_plan_has_the_leeway_that_check_gives_it(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    rule = "var third: real in 0..1/3  constraint whole: 3 * third == 1"
+    Path("m.iot").write_text(LORASIM.replace("param channels = 1", f"param channels = 1  {rule}"))
+    stored = iotplan.load("m.iot").solve(threads=1).to_dict()
+    for third, code in ((0.3333334, 0), (0.34, 2)):
+        stored["values"]["third"] = third
+        Path("plan.json").write_text(json.dumps(stored))
+        assert cli.run(["analyse", "lorawan.simulate", "m.iot", "--plan", "plan.json"]) == code
+        assert bool(capsys.readouterr().err) == bool(code)
+
+
 def test_an_id_in_the_findings_cannot_become_a_formula(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("devices.csv").write_text("id,x,y\n=1+1,300,0\n")

@@ -11,6 +11,7 @@ from __future__ import annotations
 import math
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 
 from iotplan.compiler.analysis.terms import Piece, terms
 from iotplan.compiler.evaluate.evaluator import evaluate
@@ -22,8 +23,10 @@ from iotplan.compiler.passes.tabulate import is_nonlinear
 from iotplan.dsl.errors import Refusal
 from iotplan.dsl.model import INT, REAL
 from iotplan.runtime.advice.oracle import after
+from iotplan.runtime.advice.search_tree import SearchTree
 from iotplan.runtime.core.check import check
 from iotplan.runtime.core.result import NEGLIGIBLE_GAP, Result
+from iotplan.runtime.core.search import Solve
 from iotplan.runtime.jobs.job import Job
 from iotplan.runtime.solvers import SOLVERS
 from iotplan.runtime.strategy.solve import no_worse_than
@@ -49,11 +52,17 @@ def fewest_changes(
 
 
 def nearest(
-    job: Job, best: Result, count: Objective, least: float = 0.0, earlier: Point | None = None
+    job: Job,
+    best: Result,
+    count: Objective,
+    least: float = 0.0,
+    earlier: Point | None = None,
+    tree: SearchTree | None = None,
 ) -> tuple[Result, bool]:
     """A result as good as `best`, and whether none as good is proven to have fewer changes.
 
-    `earlier` is a plan that may well be the answer, and `least` is known to be needed.
+    `earlier` is a plan that may well be the answer, and `least` is known to be needed. `tree` is
+    that of the search which gave `best`.
     """
     assert best.point is not None
     least = max(least, float(bounds(count.node).lower.min()))
@@ -65,7 +74,7 @@ def nearest(
         patience = _SHARE_FOR_CONTINUOUS * job.remaining + 5 * best.seconds.get("solve", 0.0)
         search.job = search.job.within(patience)
     if not search.proven and best.is_best and _is_a_total(best.problem.objectives[-1]):
-        search.by_price()
+        search.by_price(tree if tree and tree.found_the_best else None)
     if not search.proven:
         search.directly()
     return search.result, search.proven
@@ -106,14 +115,14 @@ class _Nearest:
         if not verdict.violations and all(as_good):
             self.result = replace(self.result, point=point)
 
-    def by_price(self) -> None:
+    def by_price(self, tree: SearchTree | None) -> None:
         last, value = self.result.problem.objectives[-1], self.values[-1]
         if not math.isfinite(value):
             return
         counted = self.count.node
         if counted.continuous and any(map(is_nonlinear, self.result.problem.nodes)):
             # A price on continuous changes would keep them from being eliminated row by row.
-            counted = _without_continuous(counted)
+            counted, tree = _without_continuous(counted), None
         price = _PRICE * (abs(value) or 1.0)
         if last.node.whole:
             price = min(price, 0.5 / self._changes(self.result.point))
@@ -124,9 +133,11 @@ class _Nearest:
             self.job.within(_SHARE_FOR_PRICING * self.job.remaining),
             last.sign * value / price,
         )
-        gap = min(job.settings.gap, 0.2 / (abs(cost_now) + self._changes(self.result.point)))
+        gap = min(job.settings.gap, 0.7 / (abs(cost_now) + self._changes(self.result.point)))
         job = replace(job, settings=replace(job.settings, gap=gap))
-        found = _search(job, replace(self._holding(-1), objectives=[priced]), self.result.point)
+        problem = replace(self._holding(-1), objectives=[priced])
+        first = partial(tree.find_nearest, price) if tree else None
+        found = _search(job, problem, self.result.point, first=first)
         self._take(replace(found, out_of_time=False))
         if found.bounds and math.isfinite(found.bounds[0]):
             self.least = max(self.least, math.ceil(found.bounds[0] - cost_now - 0.25))
@@ -159,12 +170,18 @@ class _Nearest:
         return abs(value) * (NEGLIGIBLE_GAP / 1000 if objective.node.continuous else 1e-13)
 
 
-def _search(job: Job, problem: Problem, start: Point | None, bound: float | None = None) -> Result:
+def _search(
+    job: Job,
+    problem: Problem,
+    start: Point | None,
+    bound: float | None = None,
+    first: Solve | None = None,
+) -> Result:
     """The solver that the user chose is for the model's own objectives, and may not take this."""
     if job.solver in SOLVERS and SOLVERS[job.solver].proves:
         with suppress(Refusal):
-            return job.search(problem, start, bound)
-    return replace(job, solver="auto").search(problem, start, bound)
+            return job.search(problem, start, bound, first)
+    return replace(job, solver="auto").search(problem, start, bound, first)
 
 
 def _is_a_total(objective: Objective) -> bool:

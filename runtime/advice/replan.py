@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import re
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from numbers import Integral
 
 import numpy as np
@@ -21,6 +22,7 @@ from iotplan.dsl.model import Deployment
 from iotplan.runtime.advice.changes import Baseline, Earlier
 from iotplan.runtime.advice.nearest import absorb, count_of, fewest_changes, nearest
 from iotplan.runtime.advice.oracle import after
+from iotplan.runtime.advice.search_tree import SearchTree
 from iotplan.runtime.core.answers import Replan
 from iotplan.runtime.core.check import contradictions
 from iotplan.runtime.core.mend import checked
@@ -36,6 +38,8 @@ from iotplan.runtime.strategy.solve import no_worse_than
 LEAST = "least"
 
 _SHARE_OF_FIRST_RANK = 0.75
+
+_Solve = Callable[[Problem, Objective, Point], tuple[Result, bool]]
 
 
 def replan(
@@ -61,11 +65,12 @@ def replan(
         limited = replace(problem, constraints=[*problem.constraints, *demands])
         made = {name: baseline.vars[name].values for name in kept}
         start = _start(baseline, stored)
-        result, fewest = _solve_rest(job, limited, made, count, start, most)
+        solve = partial(_solve, job, most == LEAST, stored.content.get("solver"))
+        result, fewest = _solve_rest(job, solve, limited, made, count, start)
         whole = {name: made[name] for name in kept if baseline.vars[name].decision.whole}
         if result.status == "infeasible" and len(whole) < len(made):
             # It may be only the last digits of the stored values that break a constraint.
-            result, fewest = _solve_rest(job, limited, whole, count, start, most)
+            result, fewest = _solve_rest(job, solve, limited, whole, count, start)
         if result.point is not None:
             result.notes += [] if fewest else ["it is not proven that no plan has fewer changes"]
             result.differences = baseline.differences(result.point)
@@ -78,11 +83,11 @@ def replan(
 
 
 def _solve_rest(
-    job: Job, problem: Problem, made: Point, count: Objective, start: Point, most: int | str | None
+    job: Job, solve: _Solve, problem: Problem, made: Point, count: Objective, start: Point
 ) -> tuple[Result, bool]:
     """With the kept decisions as data, which leaves a smaller model and often a simpler one."""
     if not made or "." in job.solver or contradictions(problem):
-        return _solve(job, problem, count, start, most == LEAST)
+        return solve(problem, count, start)
     way = fix(replace(problem, objectives=[count, *problem.objectives]), made)
     count, *objectives = way.problem.objectives
     # The heuristics of a standard deployment know its decisions only whole.
@@ -91,7 +96,7 @@ def _solve_rest(
         name: var for name, var in problem.fields.items() if var.decision and name not in made
     }
     rest = replace(way.problem, deployment=plain, objectives=objectives, fields=fields)
-    result, fewest = _solve(job, rest, count, open_part(start, made), most == LEAST)
+    result, fewest = solve(rest, count, open_part(start, made))
     point = None if result.point is None else way.restore(result.point)
     if point is not None:
         point, verdict = checked(problem, point)
@@ -101,7 +106,12 @@ def _solve_rest(
 
 
 def _solve(
-    job: Job, problem: Problem, count: Objective, start: Point, changes_first: bool
+    job: Job,
+    changes_first: bool,
+    earlier_solver: object,
+    problem: Problem,
+    count: Objective,
+    start: Point,
 ) -> tuple[Result, bool]:
     """The result, and whether no plan as good is proven to have fewer changes."""
     first = job.within(_SHARE_OF_FIRST_RANK * job.remaining)
@@ -117,10 +127,11 @@ def _solve(
         if result.status == "optimal" and not (fewest and problem.objectives):
             result.status = "feasible"
     else:
-        result, fewest = first.search(problem, start), False
+        tree = SearchTree.of(problem, count, job.solver, earlier_solver)
+        result, fewest = first.search(problem, start, first=tree.find_best if tree else None), False
         if result.point is not None:
             result, fewest = nearest(
-                after(job, result), result, count, earlier=_whole(problem, start)
+                after(job, result), result, count, earlier=_whole(problem, start), tree=tree
             )
     result.notes = [note for note in result.notes if "the starting plan" not in note]
     return result, fewest
@@ -226,7 +237,10 @@ def _check_rows(baseline: Baseline, plan: FlatPlan) -> list[str]:
         f"warning: no row of `{name}` in the stored plan matches the data" for name in strangers
     ]
     for name, rows in baseline.problem.tables.items():
-        before = len(plan.tables[name].rows) if name in plan.tables else rows.size
-        if before != rows.size and rows.numbered():
+        if (
+            rows.numbered()
+            and (before := plan.count_rows(name)) is not None
+            and before != rows.size
+        ):
             notes.append(renumbering_note(name, before, rows.size))
     return notes

@@ -10,6 +10,7 @@ from iotplan.runtime.advice.changes import Baseline
 from iotplan.runtime.advice.conflict import Conflict
 from iotplan.runtime.advice.nearest import absorb, count_of, nearest
 from iotplan.runtime.advice.oracle import after, until_interrupted
+from iotplan.runtime.advice.search_tree import SearchTree
 from iotplan.runtime.core.answers import WhyNot
 from iotplan.runtime.core.check import check
 from iotplan.runtime.core.result import Result
@@ -41,7 +42,12 @@ def add_why_not(result: Result, demanding: Problem, job: Job) -> None:
         return
     # A condition makes no plan better, so the bound in hand still holds.
     bound = result.bounds[0] if result.bounds and demanding.objectives else None
-    other = job.within(_SHARE_FOR_THE_PRICE * job.remaining).search(demanding, result.point, bound)
+    baseline = tree = None
+    if result.point is not None:
+        baseline = Baseline.of_point(result.problem, result.point)
+        tree = SearchTree.of(demanding, count_of(baseline.changed()), job.solver, result.solver)
+    pricing = job.within(_SHARE_FOR_THE_PRICE * job.remaining)
+    other = pricing.search(demanding, result.point, bound, tree.find_best if tree else None)
     absorb(result, other)
     answer.status, job = other.status, after(job, other)
     if other.status == "infeasible":
@@ -53,18 +59,20 @@ def add_why_not(result: Result, demanding: Problem, job: Job) -> None:
         answer.other = other
         settled = result.is_best or result.status == "unbounded"
         answer.proven = not demanding.objectives or (settled and other.is_best)
-        if result.point is not None:
-            _draw_near(answer, result, job)
+        if baseline:
+            _draw_near(answer, result, job, baseline, tree)
 
 
-def _draw_near(answer: WhyNot, result: Result, job: Job) -> None:
-    assert result.point is not None and answer.other is not None
-    problem = result.problem
-    baseline = Baseline.of_point(problem, result.point)
+def _draw_near(
+    answer: WhyNot, result: Result, job: Job, baseline: Baseline, tree: SearchTree | None
+) -> None:
+    assert answer.other is not None
     # The plan in hand fails the condition, so something must change, if only what is hidden.
-    least = float(len(baseline.vars) == len(problem.decisions))
+    least = float(len(baseline.vars) == len(result.problem.decisions))
     job = job.within(_SHARE_FOR_THE_NEAREST * job.remaining + 5 * answer.other.seconds["solve"])
-    other, answer.nearest = nearest(job, answer.other, count_of(baseline.changed()), least)
+    other, answer.nearest = nearest(
+        job, answer.other, count_of(baseline.changed()), least, tree=tree
+    )
     assert other.point is not None
     absorb(result, other)
     answer.other, answer.differences = other, baseline.differences(other.point)

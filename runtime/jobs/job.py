@@ -20,7 +20,7 @@ from iotplan.dsl.errors import Error, Notice
 from iotplan.dsl.model import Deployment, FileSource, Table, Type
 from iotplan.dsl.units import parse_unit
 from iotplan.runtime.core.input_files import note_input
-from iotplan.runtime.core.search import Search, Settings, available_cores
+from iotplan.runtime.core.search import Search, Settings, Solve, available_cores
 from iotplan.runtime.data import read_setting
 from iotplan.runtime.data.opening import files_named, paths_in
 from iotplan.runtime.jobs.inputs import Given, OutOfTime
@@ -125,9 +125,14 @@ class Job:
         return result
 
     def search(
-        self, problem: Problem, start: Point | None = None, bound: float | None = None
+        self,
+        problem: Problem,
+        start: Point | None = None,
+        bound: float | None = None,
+        first: Solve | None = None,
     ) -> Result:
-        """`bound` is one on the first objective that is already proven."""
+        """`bound` is one on the first objective that is already proven. `first` has a try before
+        the solver."""
         from iotplan.runtime.strategy.solve import solve
 
         return solve(
@@ -136,6 +141,7 @@ class Job:
             self._leaving_time_to_show(problem),
             start=start,
             bound=bound,
+            first=first,
             on_tick=self.on_tick,
             survive_interrupt=self.survive_interrupt,
         )

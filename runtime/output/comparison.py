@@ -36,7 +36,16 @@ class FlatPlan:
             message = f"this result holds no plan: its status is {self.content.get('status')}"
             raise Error(message, self.place, "give a result that is `optimal` or `feasible`")
         self.name = str(self.content.get("deployment", ""))
-        self.tables: dict[str, PlanTable] = tables_of(self.content)
+
+    @cached_property
+    def tables(self) -> dict[str, PlanTable]:
+        return tables_of(self.content)
+
+    def count_rows(self, table: str) -> int | None:
+        """None if it has no such table. Only a nested one needs the whole plan flattened."""
+        if isinstance(rows := self.content["values"].get(table), list):
+            return len(rows)
+        return len(self.tables[table].rows) if table in self.tables else None
 
     @cached_property
     def columns(self) -> dict[str, dict[Key, Any]]:

@@ -79,7 +79,7 @@ def cut_relaxation(
     return last, cuts if values is None else [r.where(r.forms.at(values) > -_SLACK) for r in cuts]
 
 
-def _next_possible(program: Program, bound: float) -> float:
+def next_possible(program: Program, bound: float) -> float:
     """An objective over whole columns moves in steps, so a bound rounds up to one."""
     for form in program.objectives if math.isfinite(bound) else ():
         if (
@@ -122,7 +122,7 @@ class _Rounds:
             try:
                 outcome, cuts = cut_relaxation(program, relaxation := relax(program), root)
                 self._cuts += filter(len, cuts)
-                self._report(_next_possible(program, outcome.bound))
+                self._report(next_possible(program, outcome.bound))
                 if outcome.values is not None and not self._task.offer(outcome.values):
                     self._dive(relaxation, outcome.values)
             finally:

@@ -99,8 +99,8 @@ class Scaled:
     program: Program
     scales: Floats
     unit: float
-    heaviest: float
-    """The largest weight in the matrix."""
+    forms: Affine
+    """The rows as HiGHS has them."""
 
     @staticmethod
     def load(program: Program) -> Scaled:
@@ -115,7 +115,7 @@ class Scaled:
             unit = 1.0 if (sizes == np.rint(sizes)).all() and sizes.max() < 1e9 else unit
         forms = forms * row_scales(forms)
         highs = _load(plain, forms, objective * (1 / unit), scales, 1)
-        return Scaled(highs, program, scales, unit, float(np.abs(forms.weights).max(initial=0)))
+        return Scaled(highs, program, scales, unit, forms)
 
     def values(self, solution: Any) -> Floats:
         """Whole columns stay as HiGHS gave them, for the search to see how far off they are."""
@@ -209,7 +209,8 @@ def _configure(scaled: Scaled, task: Task, discrete: bool) -> None:
     }
     if task.careful:
         # Below the rounding of a big-M, a tolerance would cut off true plans.
-        tolerance = min(max(1e-9, NOISE * scaled.heaviest), _RESOLUTION)
+        heaviest = float(np.abs(scaled.forms.weights).max(initial=0))
+        tolerance = min(max(1e-9, NOISE * heaviest), _RESOLUTION)
         options["mip_feasibility_tolerance"] = tolerance
         options["primal_feasibility_tolerance"] = min(tolerance, _RESOLUTION / 10)
     for option, value in options.items():

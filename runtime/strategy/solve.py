@@ -62,12 +62,14 @@ def solve(
     *,
     start: Point | None = None,
     bound: float | None = None,
+    first: Solve | None = None,
     on_tick: Callable[[Search], None] | None = None,
     survive_interrupt: bool = False,
 ) -> Result:
     """With `survive_interrupt`, Ctrl-C gives the best plan so far and is not raised.
 
     `bound` is one on the first objective that is already proven, as by a solve of a looser problem.
+    `first` has a try before the solver, which runs only if that leaves the answer open.
     """
     began, run = time.monotonic(), strategy(solver)
     _check_options(problem, settings)
@@ -77,7 +79,7 @@ def solve(
     if result.conflict:
         result.status = "infeasible"
     else:
-        run = partial(_from_start, run, start)
+        run = partial(_from_start, run, start, first)
         if solver in SOLVERS and len(problem.objectives) > 1:
             run = partial(_unless_refused, SOLVERS[solver], problem, run)
         try:
@@ -179,11 +181,13 @@ def _able_in_time(problem: Problem, but: str, settings: Settings) -> list[str]:
     return able.copy()
 
 
-def _from_start(run: Solve, start: Point | None, search: Search) -> None:
+def _from_start(run: Solve, start: Point | None, first: Solve | None, search: Search) -> None:
     if settle_without_solver(search):
         return
     if start and search.best is None and not complete(search, start, auto.run_best):
         search.note("the starting plan does not pass the check, so it is only a hint")
+    if first and not search.done:
+        first(search)
     if not search.done:
         run(search)
 

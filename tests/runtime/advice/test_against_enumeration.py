@@ -28,13 +28,18 @@ def applied(plan, differences):
     return plan
 
 
+def solver(seed):
+    """A plan from HiGHS is followed up in a search tree, and any other by its solver."""
+    return ["auto", "highs"][seed % 2]
+
+
 @pytest.mark.parametrize("condition", CONDITIONS)
 @pytest.mark.parametrize("seed", SEEDS)
 def test_require_and_why_not(seed, condition):
     case = Instance.random(seed)
     allowed = list(filter(CONDITIONS[condition], case.plans()))
     required = case.model.solve(require=condition, **case.inputs)
-    asked = case.model.explain(why_not=condition, **case.inputs)
+    asked = case.model.explain(why_not=condition, solver=solver(seed), **case.inputs)
     answer = asked.why_not
     assert asked.objective == answer["instead_of"] == case.optimum()
     assert answer["proven"]
@@ -80,7 +85,8 @@ def test_alternatives(seed):
 @pytest.mark.parametrize("seed", SEEDS)
 def test_replanning(seed, limits):
     old = replace(Instance.random(seed), least=0)
-    stored, case = old.model.solve(**old.inputs), Instance.random(seed).next_year(seed)
+    stored = old.model.solve(solver=solver(seed), **old.inputs)
+    case = Instance.random(seed).next_year(seed)
     before, most = decisions_of(stored), limits.get("max_changes")
 
     def count(plan):

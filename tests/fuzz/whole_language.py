@@ -19,7 +19,7 @@ import iotplan
 from iotplan.dsl.errors import Refusal
 
 SEARCH_EVERY = 199
-SECONDS = 4
+SECONDS = 1.5
 
 
 def written(seed):

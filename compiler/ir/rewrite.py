@@ -24,7 +24,7 @@ from iotplan.compiler.ir.nodes import (
     Point,
     Reduce,
 )
-from iotplan.compiler.ir.problem import Problem, Reformulation
+from iotplan.compiler.ir.problem import Problem, Ragged, Reformulation, Value
 
 Rule = Callable[[Node, Node], Node]
 """Takes a node and its copy over the rewritten operands, and gives what stands in its place."""
@@ -71,9 +71,13 @@ def rewrite_nodes(roots: Iterable[Node], rule: Rule) -> dict[Node, Node]:
 def rewrite(problem: Problem, rule: Rule, decisions: list[Decision] | None = None) -> Problem:
     """The constraints and objectives rewritten. Fields are left as they were."""
     done = rewrite_nodes(problem.roots, rule)
+    return _with_roots(problem, done, problem.decisions if decisions is None else decisions)
+
+
+def _with_roots(problem: Problem, done: Mapping[Node, Node], decisions: list[Decision]) -> Problem:
     return replace(
         problem,
-        decisions=problem.decisions if decisions is None else decisions,
+        decisions=decisions,
         constraints=[replace(c, node=done[c.node]) for c in problem.constraints],
         objectives=[replace(o, node=done[o.node]) for o in problem.objectives],
     )
@@ -112,3 +116,32 @@ def fix(problem: Problem, values: Mapping[str, Floats]) -> Reformulation:
         return whole
 
     return Reformulation(rewrite(problem, lambda old, new: stand_ins.get(old, new), left), restore)
+
+
+def as_data(problem: Problem, values: Mapping[str, Floats]) -> Reformulation:
+    """`fix` for all instances of some decisions, in the fields too, as if they were data."""
+
+    def rule(old: Node, new: Node) -> Node:
+        if isinstance(old, Decision) and old.name in values:
+            return Const(old.size, old.kind, old.place, values[old.name])
+        return new
+
+    def nodes(value: Value | None) -> list[Node]:
+        if isinstance(value, Ragged):
+            return [*nodes(value.items), *nodes(value.selected)]
+        return [] if value is None else [value]
+
+    def made(value: Value) -> Value:
+        if isinstance(value, Ragged):
+            return Ragged(value.offsets, made(value.items), value.selected and done[value.selected])
+        return done[value]
+
+    members = [node for field in problem.fields.values() for node in nodes(field.value)]
+    done = rewrite_nodes([*problem.roots, *members], rule)
+    left = [decision for decision in problem.decisions if decision.name not in values]
+    fields = {
+        path: replace(f, value=made(f.value), decision=f.decision if f.decision in left else None)
+        for path, f in problem.fields.items()
+    }
+    rest = replace(_with_roots(problem, done, left), fields=fields)
+    return Reformulation(rest, lambda point: {**values, **point})

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 from iotplan.runtime.core.search import Search, Solve
 
@@ -45,3 +47,15 @@ def alongside(search: Search, main: Solve, assist: Solve) -> None:
         thread.join(_GRACE_SECONDS)
     if failures:
         raise failures.pop()
+
+
+@contextmanager
+def after(seconds: float, act: Callable[[], None]) -> Iterator[None]:
+    """Calls `act` in another thread, should the block last this long."""
+    timer = threading.Timer(min(seconds, threading.TIMEOUT_MAX), act)
+    timer.daemon = True
+    timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()

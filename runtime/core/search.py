@@ -214,6 +214,12 @@ class Search:
             inner.bound, inner.hint = self.bound, self.hint
         return inner
 
+    def quiet(self, seconds: float, **changes: Any) -> Search:
+        """An `alias` on one thread whose plans count here, and whose proofs and notes do not."""
+        inner = self.alias(seconds, exact=False, threads=1, **changes)
+        inner.notes, inner.faults, inner.wants_proof = [], [], False
+        return inner
+
     def adopt_proofs(self, other: Search) -> None:
         """Take over what was proven of a problem with the same optimum."""
         if other.status == "infeasible":

@@ -42,6 +42,12 @@ class Heuristic:
     """The names of its knobs."""
 
 
+class NeedsData(Refusal):
+    """A heuristic asked for data, and the model has made it depend on these decisions."""
+
+    decisions: tuple[Decision, ...] = ()
+
+
 class Context:
     """A heuristic's view of one search."""
 
@@ -102,7 +108,11 @@ class Context:
         """A member that depends on data alone, such as `budget` or `items.size`."""
         node = self._node(path)
         if node.decisions:
-            raise Refusal(f"this heuristic needs `{path}` to be data", self._member(path).place)
+            refusal = NeedsData(
+                f"this heuristic needs `{path}` to be data", self._member(path).place
+            )
+            refusal.decisions = tuple(node.decisions)
+            raise refusal
         return self._in_own_unit(path, evaluate(node, {}))
 
     def items(self, path: str) -> Floats:

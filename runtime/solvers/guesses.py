@@ -6,10 +6,12 @@ any plan at all for a model in which one of them would do.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from iotplan.compiler.evaluate.evaluator import evaluator_of
-from iotplan.compiler.ir.nodes import Call, Carry, Decision, Floats
+from iotplan.compiler.ir.nodes import Call, Carry, Decision, Floats, Point
 from iotplan.runtime.core.search import Search
 
 _MOST_NUMBERS = 3_000_000
@@ -41,6 +43,13 @@ def offer_guesses(search: Search) -> None:
 def in_turn(decision: Decision) -> Floats:
     """Every truth on, and the values of a number dealt out to its instances one after another."""
     return np.asarray(_patterns(decision)[3])
+
+
+def settings(decisions: Sequence[Decision]) -> list[Point]:
+    """These decisions at the middle of their ranges, at the top and at the bottom, if unlike."""
+    patterns = {decision.name: _patterns(decision) for decision in decisions}
+    found = [{name: own[row] for name, own in patterns.items()} for row in (8, 5, 0)]
+    return list({np.concatenate([*each.values()]).tobytes(): each for each in found}.values())
 
 
 def _patterns(decision: Decision) -> Floats:

@@ -35,7 +35,11 @@ _SHARE_FOR_SECOND_OPINION = 0.2
 
 def run_auto(search: Search) -> None:
     """The heuristics of the standard deployment first, and a solver unless they settle it."""
-    run_automatic(search, run_best)
+    hint, in_the_way = search.hint, run_automatic(search, run_best)
+    if not search.done and (in_the_way or search.hint is not hint):
+        from iotplan.runtime.strategy.adapted_heuristics import adapt_heuristics
+
+        adapt_heuristics(search, in_the_way, run_best, run_solvers)
     if search.problem.deployment.nested and not search.done:
         from iotplan.runtime.strategy.nested_heuristics import with_nested_heuristics
 
@@ -141,7 +145,11 @@ def _try(prepared: Prepared, why: str, search: Search, rival: Solver | None) -> 
         search.note(f"auto chose {name}: {why}")
     alone = not solver.proves or (solver.role == "specialist" and not rival)
     try:
-        if alone or own.settings.threads == 1:
+        if solver.role == "nonlinear" and own.settings.threads == 1:
+            from iotplan.runtime.strategy.easier import with_a_pause
+
+            with_a_pause(own, partial(_run, prepared), _help_with_curves)
+        elif alone or own.settings.threads == 1:
             _run(prepared, own)
         else:
             second = partial(_second_opinion, prepared, rival, search)
@@ -170,9 +178,23 @@ def _second_opinion(first: Prepared, rival: Solver | None, main: Search, helper:
         if own.settled:
             main.solver = prepared.solver.name
             main.note(f"{main.solver}, which ran beside it, settled it first")
+    if nonlinear or helper.best is None:
+        _try_easier(helper, _SHARE_FOR_SECOND_OPINION * helper.remaining)
     small = suits_local_search(helper)
     if not helper.done and small and (nonlinear or helper.best is None or _has_products(first)):
         run_local_search(helper, helper.remaining * (1 if nonlinear else _SHARE_FOR_SECOND_OPINION))
+
+
+def _help_with_curves(search: Search) -> None:
+    _try_easier(search, search.remaining / 2)
+    if not search.done and suits_local_search(search):
+        run_local_search(search, search.remaining)
+
+
+def _try_easier(search: Search, seconds: float) -> None:
+    from iotplan.runtime.strategy.easier import try_easier_problems
+
+    try_easier_problems(search, seconds, run_solvers)
 
 
 def _has_products(prepared: Prepared) -> bool:

@@ -15,7 +15,7 @@ import time
 from iotplan.compiler.assignment.precedence import break_symmetry
 from iotplan.compiler.ir.problem import Reformulation
 from iotplan.compiler.reformulate.chain import recognise
-from iotplan.runtime.core.alongside import alongside
+from iotplan.runtime.core.alongside import after, alongside
 from iotplan.runtime.core.search import Search, Solve
 from iotplan.runtime.solvers import LOCAL_SEARCH
 from iotplan.runtime.solvers.guesses import offer_guesses
@@ -66,7 +66,12 @@ class _Schedule:
         if structure:
             if search.problem.objectives:
                 search.prove_bound(search.sign * structure.bound)
+            hint = search.hint
             self._improve(_SHORT_SEARCH * search.remaining, 1.0)
+            if search.hint is not hint:
+                from iotplan.runtime.strategy.repair import repair_hint
+
+                repair_hint(search, self._solve)
             if search.settled:
                 search.note(f"auto needed no solver: the model is {structure.description}")
         if search.done:
@@ -102,11 +107,11 @@ class _Schedule:
         if self._finds_none(
             inner, self._turn(_FIRST_TURN_AFTER_A_GUESS) if search.best else seconds
         ):
-            self._repair(seconds)
+            self._search_locally(seconds)
             if not search.done and self._finds_none(
                 self._narrowed(), _LAST_TURN * search.remaining
             ):
-                self._repair(search.remaining)
+                self._search_locally(search.remaining)
 
     def _narrowed(self, seconds: float = math.inf, *, from_best: bool = True) -> Search:
         """The solvers' search, of as small a problem as symmetry and the best plan allow."""
@@ -132,9 +137,13 @@ class _Schedule:
                 credited if before is not None and search.best is before else search.solver
             )
 
-    def _repair(self, seconds: float) -> None:
+    def _search_locally(self, seconds: float) -> None:
         search, began = self._search, time.monotonic()
         self._improve(seconds, _LONG_PATIENCE)
+        if search.best is None:
+            from iotplan.runtime.strategy.easier import try_easier_problems
+
+            try_easier_problems(search, began + seconds - time.monotonic(), self._solve)
         if not search.done and suits_local_search(search):
             search.solver = LOCAL_SEARCH.name
             run_local_search(search, began + seconds - time.monotonic())
@@ -148,13 +157,8 @@ class _Schedule:
                 stopped.set()
                 inner.stop()
 
-        timer = threading.Timer(min(seconds, threading.TIMEOUT_MAX), stop_if_empty_handed)
-        timer.daemon = True
-        timer.start()
-        try:
+        with after(seconds, stop_if_empty_handed):
             self._run_solvers(inner)
-        finally:
-            timer.cancel()
         return stopped.is_set() and not self._search.done
 
     def _run_solvers(self, inner: Search) -> None:

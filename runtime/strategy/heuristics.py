@@ -6,22 +6,26 @@ import re
 
 import numpy as np
 
-from iotplan.compiler.ir.nodes import Point
+from iotplan.compiler.ir.nodes import Decision, Point
 from iotplan.compiler.ir.rewrite import fix
 from iotplan.dsl.errors import Refusal
 from iotplan.runtime.core.check import check
 from iotplan.runtime.core.search import Search, Solve
 from iotplan.runtime.plugins import library
-from iotplan.runtime.plugins.context import Context, Heuristic
+from iotplan.runtime.plugins.context import Context, Heuristic, NeedsData
 
 _SHARE_FOR_COMPLETION = 0.1
 
 
-def run_automatic(search: Search, solve: Solve) -> None:
-    """The heuristics that `auto` starts with. One that stands down says why in a note."""
+def run_automatic(search: Search, solve: Solve) -> list[Decision]:
+    """The heuristics that `auto` starts with. One that stands down says why in a note.
+
+    Returns the decisions that stood in their way, by taking the place of data.
+    """
+    in_the_way: list[Decision] = []
     for heuristic in library.heuristics_for(search.problem.deployment):
         if search.done:
-            return
+            break
         suits = heuristic.automatic
         try:
             if suits(Context(search, lambda _: False)) if callable(suits) else suits:
@@ -29,8 +33,10 @@ def run_automatic(search: Search, solve: Solve) -> None:
         except Refusal as reason:
             why = re.sub("^this heuristic", "it", reason.message)
             search.note(f"{heuristic.name} stood down: {why}")
+            in_the_way += reason.decisions if isinstance(reason, NeedsData) else ()
         if search.settled:
             search.note(f"auto needed no search: {heuristic.name} settled it")
+    return in_the_way
 
 
 def run_heuristic(heuristic: Heuristic, search: Search, solve: Solve) -> None:

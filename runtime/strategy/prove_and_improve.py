@@ -25,7 +25,7 @@ def solve_and_improve(search: Search, prove: Solve, solve: Solve) -> None:
         prove(search)
     elif search.settings.threads > 1:
         alongside(search, prove, partial(_assist, solve=solve))
-    elif whole >= _LARGE:
+    elif whole >= _LARGE and search.wants_proof:
         _in_turn(search, prove, solve)
     else:
         prove(search)

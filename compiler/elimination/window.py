@@ -13,7 +13,8 @@ window can beat it, the window holds an optimum. That is shown in one of two way
   row must pay to leave it.
 - For the greatest, by counting: to keep all costs below that of the greedy plan takes more than C.
 
-If neither holds, the window doubles.
+If neither holds, the window doubles. Values that a rule on the row's k alone forbids cost infinity,
+and the window of that row starts to count at its first value that is allowed.
 """
 
 from __future__ import annotations
@@ -23,13 +24,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from iotplan.compiler.analysis.conjunctions import conditions
+from iotplan.compiler.analysis.own_rows import own_rows
 from iotplan.compiler.dp.goal import goal_of
-from iotplan.compiler.elimination.cells import Cells, Optima
-from iotplan.compiler.evaluate.evaluator import Evaluator, evaluator_of
+from iotplan.compiler.elimination.cells import MOST_CELLS, Cells, Optima
+from iotplan.compiler.evaluate.evaluator import Evaluator, evaluate, evaluator_of
 from iotplan.compiler.evaluate.intervals import Intervals
-from iotplan.compiler.ir import segments
+from iotplan.compiler.ir import build, segments
 from iotplan.compiler.ir.nodes import Apply, Const, Decision, Floats, Ints, Lookup, Mask, Node, walk
-from iotplan.compiler.ir.problem import Problem
+from iotplan.compiler.ir.problem import Problem, Reformulation
+from iotplan.compiler.ir.rewrite import with_bounds
 from iotplan.compiler.linear.lowering import Lowering
 from iotplan.dsl.errors import Refusal
 
@@ -62,21 +66,23 @@ def windowed(problem: Problem, cells: Cells) -> Optima:
         return cells.solve(radices)
     weights = np.array([-piece.weights for piece in goal.gains])
     combine = np.max if goal.least else np.sum
-    width = 8 + 3 * int(max(total.capacity, 0) / total.weights.sum())
-    while width < radices[0].max():
-        optima = cells.solve([np.minimum(radices[0], width)])
-        steps = np.arange(width)[:, np.newaxis]
+    allowed, width = _allowed(problem, atom), _first_width(total)
+    while ((widths := np.minimum(radices[0], allowed.argmax(axis=0) + width)) < radices[0]).any():
+        optima = cells.solve([widths])
+        steps = np.arange(int(widths.max()))[:, np.newaxis]
         at = np.minimum(optima.offsets[:-1] + steps, optima.offsets[1:] - 1)
         known = Evaluator(roots)({x.name: optima.best[at], atom.name: atom.lower + steps})
         inside = combine([w * known[n] for w, n in zip(weights, roots, strict=True)], axis=0)
-        inside = np.where(optima.allowed[at] & (steps < radices[0]), inside, np.inf)
+        inside = np.where(optima.allowed[at] & (steps < widths), inside, np.inf)
+        inside[: len(allowed)][~allowed[: len(inside)]] = np.inf
         far = Intervals(roots)(
-            {atom.name: (np.minimum(atom.lower + width, atom.upper), atom.upper)}
+            {atom.name: (np.minimum(atom.lower + widths, atom.upper), atom.upper)}
         )
         ends = [
             np.minimum(w * far[n][0], w * far[n][1]) for w, n in zip(weights, roots, strict=True)
         ]
-        beyond = np.where(radices[0] > width, np.fmax(combine(ends, axis=0), -np.inf), np.inf)
+        is_open = (radices[0] > widths) & (_last_allowed(allowed) >= widths)
+        beyond = np.where(is_open, np.fmax(combine(ends, axis=0), -np.inf), np.inf)
 
         def is_plan(chosen: Ints, optima: Optima = optima) -> bool:
             point = {
@@ -86,10 +92,57 @@ def windowed(problem: Problem, cells: Cells) -> Optima:
             truths = evaluator_of(problem)(point)
             return all((truths[constraint.node] == 1).all() for constraint in problem.constraints)
 
-        if _suffices(np.vstack([inside, beyond]), total, goal.least, is_plan):
+        if _suffices(np.vstack([inside, beyond]), widths, total, goal.least, is_plan):
             return optima
         width *= 2
     return cells.solve(radices)
+
+
+def first_window(problem: Problem) -> Reformulation | None:
+    """The problem in which a wide decision under a shared total keeps to its first window.
+
+    It is narrower than the original, and a place to look for plans where no window can be proven.
+    """
+    for atom in (d for d in problem.decisions if d.kind == "int"):
+        room = atom.upper - atom.lower
+        if _WORTH_A_WINDOW <= room.sum() < np.inf and (total := _shared_total(problem, atom)):
+            last = np.minimum(
+                room, _allowed(problem, atom).argmax(axis=0) + _first_width(total) - 1
+            )
+            if 2 * last.sum() < room.sum():
+                return Reformulation.identity(
+                    with_bounds(problem, {atom: (atom.lower, atom.lower + last)})
+                )
+    return None
+
+
+def _first_width(total: _Total) -> int:
+    return 8 + 3 * int(max(total.capacity, 0) / total.weights.sum())
+
+
+def _allowed(problem: Problem, atom: Decision) -> Mask:
+    """For the first steps of each row, whether the rules on that row's atom alone allow them.
+
+    The last line stands for all further steps.
+    """
+    rules = []
+    for node, at, wanted in conditions(problem):
+        if node.decisions == (atom,) and (own := (rows := own_rows(node, [atom])[at]) >= 0).any():
+            rules.append((build.gather(node, at[own]), rows[own], wanted))
+    room = atom.upper - atom.lower
+    largest = max((node.size for rule, _, _ in rules for node in walk([rule])), default=0)
+    count = int(min(room.max() + 1, MOST_CELLS // largest)) if rules else 0
+    steps = np.arange(count + 1)[:, np.newaxis]
+    allowed = steps <= room
+    for rule, rows, wanted in rules if count else ():
+        values = np.minimum(atom.lower + steps[:-1], atom.upper)
+        step, instance = np.nonzero(evaluate(rule, {atom.name: values}) != wanted)
+        allowed[step, rows[instance]] = False
+    return np.asarray(allowed)
+
+
+def _last_allowed(allowed: Mask) -> Floats:
+    return np.where(allowed[-1], np.inf, len(allowed) - 1 - allowed[::-1].argmax(axis=0))
 
 
 def _is_elementwise(root: Node, size: int) -> bool:
@@ -117,14 +170,14 @@ def _shared_total(problem: Problem, atom: Decision) -> _Total | None:
 
 
 def _suffices(
-    costs: Floats, total: _Total, greatest: bool, is_plan: Callable[[Ints], bool]
+    costs: Floats, widths: Floats, total: _Total, greatest: bool, is_plan: Callable[[Ints], bool]
 ) -> bool:
     """`costs[k, i]` is that of row i at step k. The last step stands for all beyond the window."""
     inside, rows = costs[:-1], np.arange(costs.shape[1])
-    usage = np.arange(len(costs))[:, np.newaxis] * total.weights
+    usage = np.minimum(np.arange(len(costs))[:, np.newaxis], widths) * total.weights
 
     def fits(chosen: Ints) -> bool:
-        return bool(chosen @ total.weights <= total.capacity)
+        return bool(usage[chosen, rows].sum() <= total.capacity)
 
     def reaches(admitted: Mask) -> bool:
         return bool(admitted.any(axis=0).all()) and fits(admitted.argmax(axis=0))

@@ -13,7 +13,8 @@ import threading
 import time
 
 from iotplan.compiler.assignment.precedence import break_symmetry
-from iotplan.compiler.ir.problem import Reformulation
+from iotplan.compiler.ir.problem import Problem, Reformulation
+from iotplan.compiler.passes.tabulate import is_nonlinear
 from iotplan.compiler.reformulate.chain import recognise
 from iotplan.runtime.core.alongside import after, alongside
 from iotplan.runtime.core.search import Search, Solve
@@ -24,7 +25,7 @@ from iotplan.runtime.strategy.structures import find_structure
 _MOST_DECISIONS_FOR_LOCAL_SEARCH = 5000
 _LONG_PATIENCE = 30.0
 # Shares of the time that is left.
-_SHORT_SEARCH, _LONG_SEARCH = 0.25, 0.6
+_SHORT_SEARCH, _LONG_SEARCH, _WINDOW = 0.25, 0.6, 0.6
 _FIRST_TURN, _FIRST_TURN_AFTER_A_GUESS, _LAST_TURN = 0.1, 0.3, 0.8
 _LEAST_TURN_SECONDS, _MOST_SECONDS_WITHOUT_A_PLAN = 1.0, 3.0
 
@@ -54,6 +55,15 @@ def run_local_search(search: Search, seconds: float) -> None:
     own = search.alias(seconds)
     own.notes = []
     LOCAL_SEARCH.engine.run(own.problem, own)
+
+
+def _first_window(problem: Problem) -> Reformulation | None:
+    """Only curves make a solver list every value of a decision."""
+    if not any(map(is_nonlinear, problem.nodes)):
+        return None
+    from iotplan.compiler.elimination.window import first_window
+
+    return first_window(problem)
 
 
 class _Schedule:
@@ -96,6 +106,8 @@ class _Schedule:
         search = self._search
         search.solver = LOCAL_SEARCH.name
         offer_guesses(search)
+        if not search.done and (way := _first_window(search.problem)):
+            self._run_solvers(search.quiet(_WINDOW * search.remaining).through(way))
         if search.done:
             return
         # The solvers are not told of a guess: it would lead them to look among poor plans.

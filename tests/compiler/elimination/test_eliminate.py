@@ -4,13 +4,15 @@ from itertools import product
 
 import numpy as np
 import pytest
-from problems import problem_of
+from problems import problem_of, search_of
 
 import iotplan
 from iotplan.compiler.elimination import window
 from iotplan.compiler.elimination.eliminate import eliminate_continuous
 from iotplan.compiler.elimination.slopes import slopes
 from iotplan.compiler.evaluate.evaluator import evaluate
+from iotplan.runtime.strategy.auto import run_solvers
+from iotplan.runtime.strategy.first_plan import with_first_plan
 
 GAINS = np.array([0.02, 1.0, 30.0])
 TOTAL = "minimize sum(r.cost for r in rows)"
@@ -152,11 +154,8 @@ def test_a_stepped_decision_goes_too():
     )
 
 
-@pytest.mark.parametrize("aggregate", ["sum", "max"])
-@pytest.mark.parametrize("relation", ["==", "<="])
-@pytest.mark.parametrize("heavy", [1, 12, 400])
-def test_a_window_keeps_the_optimum(aggregate, relation, heavy, monkeypatch):
-    loaded = iotplan.loads(f"""
+def sharing(aggregate="sum", relation="==", heavy=1, rule="true"):
+    return iotplan.loads(f"""
       deployment d {{
         table rows for i in 1..60 {{
           var k: int in 1..300
@@ -165,8 +164,45 @@ def test_a_window_keeps_the_optimum(aggregate, relation, heavy, monkeypatch):
           constraint c: time <= {0.1 * heavy}
         }}
         constraint shared: sum(r.k for r in rows) {relation} 300
+        constraint added: {rule}
         minimize {aggregate}(r.x * r.time for r in rows)
       }}""")
+
+
+@pytest.mark.parametrize("aggregate", ["sum", "max"])
+@pytest.mark.parametrize(
+    "rule", ["all(r.k <= 5 for r in rows)", "rows[3].k >= 40", "rows[3].k < 2 or rows[3].k > 60"]
+)
+def test_a_rule_on_one_row_keeps_the_window(aggregate, rule, monkeypatch):
+    loaded = sharing(aggregate, rule=rule)
+    (kept,) = eliminate_continuous(loaded.ground()._problem).problem.decisions
+    assert np.median(kept.upper) < 100
+    narrow = loaded.solve(solver="dp")
+    monkeypatch.setattr(window, "_WORTH_A_WINDOW", np.inf)
+    assert narrow.objective == pytest.approx(loaded.solve(solver="dp").objective, rel=2e-6)
+
+
+def test_a_rule_on_several_rows_gets_its_first_plan_from_a_window():
+    search, widest = (
+        search_of(sharing(rule="rows[1].k == rows[2].k + 4").ground()._problem, 1e5),
+        [],
+    )
+
+    def solve(inner):
+        widest.append(inner.problem.decisions[0].upper.max())
+        if widest[-1] < 300:
+            run_solvers(inner)
+
+    with_first_plan(search, solve)
+    assert widest == [20, 300]
+    assert search.status == "feasible"
+
+
+@pytest.mark.parametrize("aggregate", ["sum", "max"])
+@pytest.mark.parametrize("relation", ["==", "<="])
+@pytest.mark.parametrize("heavy", [1, 12, 400])
+def test_a_window_keeps_the_optimum(aggregate, relation, heavy, monkeypatch):
+    loaded = sharing(aggregate, relation, heavy)
     (kept,) = eliminate_continuous(loaded.ground()._problem).problem.decisions
     assert heavy > 1 or kept.upper.max() < 50
     narrow = loaded.solve(solver="dp")

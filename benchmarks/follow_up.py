@@ -100,7 +100,10 @@ def main() -> None:
         f"on one thread. Each model gets {QUESTIONS} questions of each kind, about rows drawn at "
         "random. A `--why-not` asks for a row that the plan does not use, and is timed from the "
         "plan in hand. A re-plan has lost a row that the plan uses, and is timed whole, with its "
-        "grounding. Both also look for the fewest changes, which the cold solve does not.\n\n"
+        "grounding. Both also look for the fewest changes, which the cold solve does not. The "
+        "`location` models are followed up in [one branch and bound](reference/what-if.md#what-a-"
+        "follow-up-costs), without the presolve and heuristics that a cold solve pays for. The "
+        "others go to their solver twice.\n\n"
     )
     text += table(["Model", "Cold solve", "`--why-not`", "`--from`"], rows)
     publish("Follow-up solves", "follow_up.py", text)

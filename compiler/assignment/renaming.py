@@ -48,7 +48,7 @@ def symmetric_layouts(problem: Problem, items: Items) -> Layouts | None:
         return None
     lookups = (n.size for n in problem.nodes if isinstance(n, Lookup) and n.choice in names)
     work = sum(node.size for node in problem.nodes) + items.width * sum(lookups)
-    if not (tries := min(_MOST_LAYOUTS, _MOST_HASHES // (3 * work))):
+    if not (tries := min(_MOST_LAYOUTS, _MOST_HASHES // (3 * work or 1))):
         return None
     slots = np.arange(items.width)
     generators = np.r_[1, 0, slots[2:]], np.roll(slots, 1)

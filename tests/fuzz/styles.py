@@ -52,3 +52,8 @@ def write(model, changes=(), seed=0):
         r"\$(\w+)", lambda match: prefix + match[1], re.sub(r"\{\{([-\d.]+)\}\}", length, text)
     )
     return (text.replace("\n", "  \r\n") if "saved on Windows" in changes else text), scale
+
+
+def plainly(text):
+    """A piece of a model, as `write` spells it with no changes."""
+    return re.sub(r"\{\{([-\d.]+)\}\}", r"\1 m", text).replace("$", "")

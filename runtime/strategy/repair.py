@@ -1,8 +1,8 @@
 """Making a plan out of a near miss, such as a heuristic's proposal that breaks an added rule.
 
 Each step reopens a few of the decisions that are to blame, keeps the rest, and has a solver lessen
-the shortfall without breaking anything else. Once there is a plan, the same neighbourhoods are
-searched again for the objective, which the steps have ignored.
+the shortfall without breaking anything else. Once there is a plan, neighbourhoods are searched
+for the objective, which the steps have ignored.
 """
 
 from __future__ import annotations
@@ -17,26 +17,28 @@ import numpy as np
 
 from iotplan.compiler.analysis.blame import blame
 from iotplan.compiler.evaluate.evaluator import evaluate
+from iotplan.compiler.ir import build
 from iotplan.compiler.ir.nodes import Floats, Mask, Point
-from iotplan.compiler.ir.problem import Problem
+from iotplan.compiler.ir.problem import Problem, Reformulation
 from iotplan.compiler.ir.rewrite import fix
 from iotplan.compiler.passes.elastic import elastic
-from iotplan.runtime.core.restriction import open_part, restricted
+from iotplan.runtime.core.restriction import open_part
 from iotplan.runtime.core.search import Search, Solve, settle_without_solver
 
 Opened = dict[str, Mask]
 _Step = tuple[Point | None, bool]
-"""A point with less shortfall, if one was found, and whether the solver finished."""
+"""A better point, if one was found, and whether the solver finished."""
 
 # With fewer, a solver does better to take the whole problem.
 _FEWEST_DECISIONS = 60
 # With more, the solvers may well find no plan of their own.
 _LARGE = 1000
 _FIRST_SIZE, _GROWTH = 16, 3
-_MOST_IDLE_STEPS = 9
+# After so many steps without gain it gives up; one that runs out of time counts as several.
+_MOST_IDLE_STEPS, _IDLE_IF_LATE = 9, 3
 # Shares of the time that is left.
-_SHARE, _SHARE_IF_URGENT = 0.15, 0.8
-_SHARE_OF_A_STEP, _SHARE_TO_IMPROVE = 0.25, 0.1
+_SHARE, _SHARE_WITHOUT_A_PLAN = 0.15, 0.4
+_SHARE_OF_A_STEP, _SHARE_TO_IMPROVE = 0.25, 0.25
 _STEP_GAP = 0.01
 
 
@@ -51,8 +53,8 @@ def repair_hint(
     if search.hint is None or size < _FEWEST_DECISIONS or search.done:
         return
     before = search.best
-    seconds = (_SHARE_IF_URGENT if before is None and size >= _LARGE else _SHARE) * search.remaining
-    own = search.quiet(seconds)
+    share = _SHARE_WITHOUT_A_PLAN * (2 if size >= _LARGE else 1) if before is None else _SHARE
+    own = search.quiet(share * search.remaining)
     if (near := _filled_in(own, search.hint, solve)) is None or not _promises(own, near):
         return
     repair = _Repair(own, solve)
@@ -62,7 +64,7 @@ def repair_hint(
         search.note("auto repaired a plan that broke some of the rules")
     if refine and not search.done:
         refine(plan)
-    if search.best is repaired:
+    if search.best is repaired and search.problem.objectives:
         repair.improve(plan, search.quiet(_SHARE_TO_IMPROVE * search.remaining))
 
 
@@ -116,7 +118,7 @@ class _Repair:
         kinds = deque([_Kind("kept"), _Kind("afterwards"), _Kind("together")])
         while not search.offer(near):
             eased = elastic(search.problem, near)
-            if eased is None or search.done or idle == _MOST_IDLE_STEPS:
+            if eased is None or search.done or idle >= _MOST_IDLE_STEPS:
                 return None
             kind, ranks = kinds[0], blame(eased.objectives[0].node, near, self._random)
             blamed = sum(int(np.isfinite(own).sum()) for own in ranks.values())
@@ -134,7 +136,7 @@ class _Repair:
             elif finished and len(opened) == len(near) and all(map(np.all, opened.values())):
                 return None
             else:
-                idle += 1
+                idle += 1 if finished else _IDLE_IF_LATE
                 kinds.rotate(-1 if finished else 0)
             if not finished:
                 kind.size = max(kind.size // _GROWTH, 2)
@@ -159,25 +161,35 @@ class _Repair:
         search, made = self._search, _kept(near, opened)
         way = fix(eased, made)
         inner = search.aside(way.problem, _SHARE_OF_A_STEP * search.remaining, gap=_STEP_GAP)
-        inner.offer(open_part(near, made))
-        start = None if ties else inner.best
         inner.prove_bound(0.0)
-        if not settle_without_solver(inner):
-            self._solve(inner)
-        nearer = None if inner.best is None or inner.best is start else way.restore(inner.best)
-        return nearer, inner.settled
+        return self._solved(inner, way, open_part(near, made), ties)
 
     def improve(self, plan: Point, search: Search) -> None:
+        """The neighbourhoods of the repair, and then those that are to blame for the objective."""
+        goal, size, idle = search.problem.objectives[0], _FIRST_SIZE, 0
         for number, opened in enumerate(self._used):
-            if search.done or not search.problem.objectives:
-                return
-            made = _kept(plan, opened)
-            inner = restricted(search, made, search.remaining / (len(self._used) - number))
-            inner.offer(open_part(plan, made))
-            if not settle_without_solver(inner):
-                self._solve(inner)
-            if inner.best is not None:
-                plan = fix(search.problem, made).restore(inner.best)
+            plan = self._better(plan, opened, search, 1 / (len(self._used) - number + 1))[0] or plan
+        cost, total = build.apply("mul", goal.node, goal.sign), sum(map(len, plan.values()))
+        while not search.done and idle < _MOST_IDLE_STEPS and size < total:
+            opened = self._first(blame(cost, plan, self._random), size)
+            better, finished = self._better(plan, opened, search, _SHARE_OF_A_STEP)
+            plan, idle = (better, 0) if better else (plan, idle + _IDLE_IF_LATE)
+            size = max(size // 2, 2) if not finished else size if better else size * 3 // 2
+
+    def _better(self, plan: Point, opened: Opened, search: Search, share: float) -> _Step:
+        if search.done:
+            return None, False
+        way = fix(search.problem, made := _kept(plan, opened))
+        inner = search.through(way, share * search.remaining, exact=False)
+        return self._solved(inner, way, open_part(plan, made))
+
+    def _solved(self, inner: Search, way: Reformulation, start: Point, ties: bool = False) -> _Step:
+        inner.offer(start)
+        before = None if ties else inner.best
+        if not settle_without_solver(inner):
+            self._solve(inner)
+        found = None if inner.best is None or inner.best is before else way.restore(inner.best)
+        return found, inner.settled
 
 
 def _kept(point: Point, opened: Opened) -> Point:

@@ -22,6 +22,7 @@ _BALANCING_ROUNDS = 8
 # How much a column's bounds and declared unit say of its size, beside a row that it stands in.
 _PRIOR = 0.05
 _TINY = 1e-3
+_MARGIN = 1e-11
 _PLAIN_WEIGHTS = 2.0**12
 
 
@@ -55,7 +56,15 @@ def _with_big_m(rows: Rows, unless: Affine, program: Program) -> Rows:
     most = most if rows.most is None else np.fmin(most, rows.most)
     if np.isinf(most).any():
         raise unbounded(program, rows.forms.take(np.flatnonzero(np.isinf(most))), rows)
-    forms = (rows.forms - unless * np.maximum(most, 0)).merged()
+    most = np.maximum(most, 0)
+    forms = (rows.forms - unless * most).merged()
+    # A weight that is only the margin of a bound would ruin the row's scale. A larger M is sound.
+    size = np.maximum(most, np.abs(rows.forms.constant))
+    faint = program.columns.binary[forms.columns] & (
+        np.abs(forms.weights) < _MARGIN * forms.spread(size)
+    )
+    if faint.any():
+        forms = (rows.forms - unless * (most + _TINY * size * (forms.total(faint) > 0))).merged()
     return replace(rows, forms=forms, unless=None, most=None, least=None)
 
 

@@ -226,3 +226,10 @@ def test_the_square_of_a_long_sum_needs_no_table(solver):
     assert len(linearize(ground(body)).columns) < 200
     plan = iotplan.loads(f"deployment d {{ {body} }}").solve(solver=solver)
     assert (plan.status, plan.objective) == ("optimal", 4)
+
+
+@pytest.mark.parametrize("limit", ["-1 + 2e-12", "-0.25 + 2e-12 - 0.75 * on"])
+def test_a_big_m_leaves_no_weight_that_is_only_noise(limit):
+    problem = ground(f"var on: bool  var z: real in -1..9  constraint c: on implies z >= {limit}")
+    (rows,) = unconditional(linearize(problem)).rows
+    assert np.abs(rows.forms.weights).min() > 1e-4

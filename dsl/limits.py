@@ -6,6 +6,9 @@ MODEL_BYTES = 20_000_000
 DATA_BYTES = 500_000_000
 """One data file, once unpacked."""
 
+TABLE_BYTES = 2_000_000_000
+"""All the files of one table, once unpacked."""
+
 RASTER_CELLS = 64_000_000
 """The cells of a raster that are read at once, or stored in one block. The file may have more."""
 
@@ -32,6 +35,9 @@ INSTANCES = 100_000_000
 
 TERMS = 300_000_000
 """The terms of a sum, count, any or all that many instances share out."""
+
+PAIRS = 5_000_000
+"""The pairs of items that are written out for a solver that has no form of its own for a list."""
 
 CANDIDATES = 2_000_000_000
 """The combinations that one filter may have to test."""

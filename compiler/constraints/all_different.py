@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from iotplan.compiler.constraints.items import Items
+from iotplan.compiler.constraints.pairs import pairs_of
 from iotplan.compiler.ir import arithmetic, build, segments
 from iotplan.compiler.ir.arithmetic import Numbers
 from iotplan.compiler.ir.global_rule import Global, make_global
@@ -71,7 +72,7 @@ class AllDifferent(GlobalConstraint):
         return f"{'two of ' * (len(parts) > 2)}{self.labels.listed(parts)} would be the same"
 
     def decomposition(self, node: Global) -> Node:
-        earlier, later, offsets = segments.pairs(self.offsets[0])
+        earlier, later, offsets = pairs_of(self.name, node.place, self.offsets[0])
         sides = (build.gather(node.args[0], side) for side in (earlier, later))
         equal = build.apply("eq", *sides, place=node.place)
         return build.reduce("all", build.apply("not", equal), offsets)

@@ -9,6 +9,7 @@ import numpy as np
 
 from iotplan.compiler.constraints.intervals import OnIntervals, interval_operands
 from iotplan.compiler.constraints.items import Items
+from iotplan.compiler.constraints.pairs import pairs_of
 from iotplan.compiler.ir import arithmetic, build, segments
 from iotplan.compiler.ir.arithmetic import Numbers
 from iotplan.compiler.ir.global_rule import Global, make_global
@@ -54,7 +55,7 @@ class NoOverlap(OnIntervals):
         return f"{'two of ' * (len(parts) > 2)}{self.labels.listed(parts)} would overlap"
 
     def decomposition(self, node: Global) -> Node:
-        first, second, offsets = segments.pairs(self.offsets[0])
+        first, second, offsets = pairs_of(self.name, node.place, self.offsets[0])
         (start_a, end_a, has_a), (start_b, end_b, has_b) = (
             [build.gather(arg, side) for arg in node.args] for side in (first, second)
         )

@@ -9,6 +9,7 @@ import numpy as np
 
 from iotplan.compiler.constraints.intervals import OnIntervals, interval_operands
 from iotplan.compiler.constraints.items import Items
+from iotplan.compiler.constraints.pairs import pairs_of
 from iotplan.compiler.ir import arithmetic, build, segments
 from iotplan.compiler.ir.arithmetic import Numbers
 from iotplan.compiler.ir.global_rule import Global, make_global
@@ -65,7 +66,7 @@ class Peak(OnIntervals):
     def decomposition(self, node: Global) -> Node:
         """The sum only ever rises at a start, so the peak is the largest sum at one."""
         start, end, present, amount = node.args
-        moment, item, cuts = segments.ordered_pairs(self.offsets[0])
+        moment, item, cuts = pairs_of(self.name, node.place, self.offsets[0], ordered=True)
         now = build.gather(start, moment)
         begun = build.apply("le", build.gather(start, item), now)
         over = build.apply("le", build.gather(end, item), now)
@@ -115,7 +116,7 @@ class Peak(OnIntervals):
         start, end, present, amount = node.args
         items, offsets = segments.select(self.offsets[0], at)
         used = build.apply("if", present, build.apply("max", amount, 0), 0)
-        taker, giver, _ = segments.ordered_pairs(offsets)
+        taker, giver, _ = pairs_of(self.name, node.place, offsets, ordered=True)
         follows = build.apply(
             "le", build.gather(end, items[giver]), build.gather(start, items[taker])
         )

@@ -10,6 +10,7 @@ from typing import Self
 import numpy as np
 
 from iotplan.compiler.analysis.common_steps import common_steps
+from iotplan.compiler.constraints.pairs import pairs_of
 from iotplan.compiler.evaluate.intervals import Interval
 from iotplan.compiler.ir import build, segments
 from iotplan.compiler.ir.arithmetic import Numbers
@@ -77,7 +78,7 @@ class Risk(GlobalConstraint):
 
     def _pairs(self, items: Node) -> tuple[Node, Node, Node, Ints]:
         """Each item with each of its list: the first, the second, its weight, and the offsets."""
-        first, second, offsets = segments.ordered_pairs(self.offsets[0])
+        first, second, offsets = pairs_of(self.name, items.place, self.offsets[0], ordered=True)
         weights = build.constant(self.weights[second], "real", items.place)
         return build.gather(items, first), build.gather(items, second), weights, offsets
 

@@ -11,10 +11,13 @@ import numpy as np
 from iotplan.compiler.evaluate.caller import Stop
 from iotplan.compiler.ir import segments
 from iotplan.compiler.ir.nodes import Floats, Ints
+from iotplan.dsl import limits
 from iotplan.dsl.errors import Error, Place
 from iotplan.dsl.model import Extern, Type
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+_SAMPLE = 500
 
 
 def batched(function: Function) -> Function:
@@ -50,10 +53,29 @@ class Invocation:
             flat = [np.broadcast_to(arg, (plans, self.size)).ravel() for arg in args]
             result = self._call(flat, plans * self.size).reshape(plans, self.size)
         else:
-            parts = [self._instance(args, instance, plans) for instance in range(self.size)]
+            parts = self._instances(args, plans)
             self._keep_lengths([part.shape[1] for part in parts])
             result = np.concatenate([np.zeros((plans, 0)), *parts], axis=1)
         return np.asarray(_scalar(self.extern.result).unit.to_base(result))
+
+    def _instances(self, args: Sequence[Floats], plans: int) -> list[Floats]:
+        """Lists that are far too long together are refused on a sample, before most are made."""
+        parts, count = {}, 0
+        if self.extern.result.kind == "list" and self.size > 10 * _SAMPLE:
+            drawn = np.random.default_rng(0).choice(self.size, _SAMPLE, replace=False).tolist()
+            parts = {instance: self._instance(args, instance, plans) for instance in drawn}
+            self._within_limit(np.mean([part.shape[1] for part in parts.values()]) * self.size / 2)
+        for instance in range(self.size):
+            if instance not in parts:
+                parts[instance] = self._instance(args, instance, plans)
+            self._within_limit(count := count + parts[instance].shape[1])
+        return [parts[instance] for instance in range(self.size)]
+
+    def _within_limit(self, items: float | np.floating[Any]) -> None:
+        if items > limits.INSTANCES:
+            name, most = self.extern.name, limits.INSTANCES
+            message = f"the lists from `{name}` have more than {most:,} items together, the limit"
+            raise Error(message, self.place, "call it for fewer rows")
 
     def _instance(self, args: Sequence[Floats], instance: int, plans: int) -> Floats:
         own = [

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import traceback
 from collections.abc import Iterator
 from functools import partial
 
@@ -31,6 +32,10 @@ _MOST_ERRORS = 20
 _ROWS_NAMED = 10
 
 
+class _OutOfMemory(Error):
+    """It ends the grounding, for each member that reads this one would fill the memory again."""
+
+
 @doing("the model was being grounded")
 def ground(deployment: model.Deployment, inputs: Inputs, adjust: Adjust | None = None) -> Problem:
     grounder = Grounder(inputs, adjust or (lambda _, value: value))
@@ -46,7 +51,7 @@ def ground(deployment: model.Deployment, inputs: Inputs, adjust: Adjust | None =
                     notices += _make(grounder, thing)
             except Error as error:
                 errors.setdefault(error, grounder.source_of(error) or thing)
-            if len(errors) == _MOST_ERRORS:
+            if len(errors) == _MOST_ERRORS or any(isinstance(e, _OutOfMemory) for e in errors):
                 break
         raise_all(
             [
@@ -88,9 +93,13 @@ def _make(grounder: Grounder, thing: model.Member | model.Table) -> list[Notice]
             return _check_input(grounder, thing)
         else:
             grounder.member(thing)
-    except MemoryError:
+    except MemoryError as lack:
+        traceback.clear_frames(lack.__traceback__)  # They hold what filled the memory.
         hint = "narrow a range, or filter on equal values or on distance"
-        raise Error(f"there is not enough memory for `{thing.name}`", thing.place, hint) from None
+        if isinstance(thing, model.Table) and isinstance(thing.source, model.FileSource):
+            hint = "keep only the rows and columns that the model needs in its file"
+        message = f"there is not enough memory for `{thing.name}`"
+        raise _OutOfMemory(message, thing.place, hint) from None
     except RecursionError:
         hint = "split it into several `let`s"
         raise Error(f"`{thing.name}` is nested past the limit", thing.place, hint) from None

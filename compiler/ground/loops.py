@@ -137,14 +137,18 @@ class _Expander:
                 "narrow a range, or filter on equal values or on distance",
             )
         offsets = segments.offsets_of(pool.counts)
-        if pool.total > limits.INSTANCES:
-            share = len(kept(*_sample(pool, offsets))[0]) / _SAMPLE
-            within_limit(0.9 * share * pool.total, self.place)
         cuts = segments.distinct(
             np.searchsorted(offsets, np.arange(0, offsets[-1], _CHUNK))
         ).tolist()
+        chunks = list(zip(cuts or [0], [*cuts[1:], frame.size], strict=True))
+        if pool.total > limits.INSTANCES:
+            likely = len(kept(*_sample(pool, offsets))[0]) / _SAMPLE * pool.total
+            within_limit(0.9 * likely, self.place)
+            if 1.1 * likely > limits.INSTANCES:
+                # The sample cannot tell, so they are counted before any is kept.
+                within_limit(sum(len(kept(*_pairs(pool, *c))[0]) for c in chunks), self.place)
         parts, count = [], 0
-        for start, end in zip(cuts or [0], [*cuts[1:], frame.size], strict=True):
+        for start, end in chunks:
             parts.append(kept(*_pairs(pool, start, end)))
             count += len(parts[-1][0])
             within_limit(count, self.place)

@@ -109,7 +109,7 @@ def _lookup(low: Lowering, node: Lookup, at: Ints, y: Affine, need: Need, scope:
     owners = segments.owners(offsets)
     excess = _excess(low.bounds(node.source, picked), low.bounds(node, at[owners]))
     under = scope.take(owners).excused_by(literals.complement())
-    _tie(low, y.take(owners), low.value(node.source, picked, need), need, under, excess)
+    _tie(low, y.take(owners), low.gathered(node.source, picked, need), need, under, excess)
 
 
 def _if(low: Lowering, node: Apply, at: Ints, y: Affine, need: Need, scope: Scope) -> None:

@@ -22,6 +22,9 @@ if TYPE_CHECKING:
 
 def table(low: Lowering, node: Lookup, at: Ints) -> Affine:
     """A lookup among constants."""
+    if len(at) > node.size:
+        distinct, which = np.unique(at, return_inverse=True)
+        return table(low, node, distinct).take(which)
     picked, literals, offsets = options(low, node, at)
     values = low.value(node.source, picked, Need.EXACT).constant
     # One literal is true, so options that share a far origin may count from the least of them.

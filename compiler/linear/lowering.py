@@ -129,7 +129,7 @@ class Lowering:
                 start, unit = self._decisions[node]
                 return Affine.of_columns(start + at, unit)
             case Gather():
-                return self._gathered(node.source, node.index[at], need)
+                return self.gathered(node.source, node.index[at], need)
             case Concat():
                 parts = node.split(at)
                 return Affine.weave([(to, self.value(part, own, need)) for part, to, own in parts])
@@ -228,7 +228,8 @@ class Lowering:
             unit=unit,
         )
 
-    def _gathered(self, source: Node, at: Ints, need: Need) -> Affine:
+    def gathered(self, source: Node, at: Ints, need: Need) -> Affine:
+        """`value`, for instances that may repeat. Long forms get columns instead of many copies."""
         if isinstance(source, Decision) or len(at) <= source.size:
             return self.value(source, at, need)
         distinct, inverse = np.unique(at, return_inverse=True)

@@ -159,7 +159,8 @@ class Library:
             hint = "move what the files share into one that uses neither"
             raise Error(f"`{target}` uses this file in turn, in a cycle", place, hint)
         if len(self._reading) > limits.NESTING:
-            raise Error(f"files use one another past the limit of {limits.NESTING} deep", place)
+            message = f"files use one another past the limit of {limits.NESTING} deep"
+            raise Error(message, place, "join some of them into one file")
         if real not in self._by_path:
             text = self.unsaved.get(real)
             source = read_source(path, name, place) if text is None else Source(name, text)

@@ -33,7 +33,8 @@ class Source:
 def _check_size(size: int, name: str, place: Place | None) -> None:
     if size > limits.MODEL_BYTES:
         message = f"{name} is past the limit of {limits.MODEL_BYTES:,} bytes for a model"
-        raise Error(message, place, 'keep large tables in data files: `table NAME from "FILE"`')
+        hint = 'keep large tables in data files: `table NAME from "FILE"`'
+        raise Error(message, place or Place(name), hint)
 
 
 def read_bytes(path: Path, name: str, place: Place | None = None) -> bytes:

@@ -17,7 +17,6 @@ from iotplan.runtime.output.stored import StoredPlan, read_plan
 from iotplan.runtime.output.terminal import format_objective, format_violations
 from iotplan.runtime.output.wording import format_table
 from iotplan.runtime.plugins import library
-from iotplan.runtime.solvers import SOLVERS
 from iotplan.runtime.strategy import dispatch
 
 
@@ -39,7 +38,7 @@ def run(args: argparse.Namespace) -> int:
 def _check_model(problem: Problem, as_json: bool) -> int:
     decisions = sum(decision.size for decision in problem.decisions)
     constraints = sum(constraint.node.size for constraint in problem.constraints)
-    reasons = {name: dispatch.refusal(solver, problem) for name, solver in SOLVERS.items()}
+    reasons = dispatch.refusals(problem)
     reasons |= {heuristic.name: None for heuristic in library.heuristics_for(problem.deployment)}
     verdicts = {
         name: reason and f"{reason.place or problem.deployment.place}: {reason.message}"

@@ -44,12 +44,28 @@ def open_files(
     paths: Sequence[Path], place: Place | None = None, root: Path | None = None
 ) -> Grid | Stack:
     """The rows of some files and patterns, as one table. None of the files may leave `root`."""
-    grids = [_open(file, part, place, root) for file, part in files_named(paths, place, root)]
+    named = files_named(paths, place, root)
+    if len(named) > 1:
+        _refuse_too_much([file for file, _ in named], place, root)
+    grids = [_open(file, part, place, root) for file, part in named]
     if len(grids) == 1:
         return grids[0]
     from iotplan.runtime.data.grids.stack import Stack
 
     return Stack(", ".join(map(short_name, paths)), grids)
+
+
+def _refuse_too_much(files: list[Path], place: Place | None, root: Path | None) -> None:
+    """Before any becomes rows. A packed file is unpacked to be measured, and then let go."""
+    from iotplan.runtime.data.files.data_file import DataFile
+
+    total = 0
+    # A pipe cannot be read twice.
+    for file in filter(os.path.isfile, files):
+        if (total := total + DataFile.at(file, None, place, root).size) > limits.TABLE_BYTES:
+            most = f"{limits.TABLE_BYTES / 1e6:g} MB"
+            message = f"these files hold more than {most}, the limit for one table"
+            raise Error(message, place, "narrow the pattern, or keep only the columns in use")
 
 
 def files_named(

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from iotplan.compiler.ir.nodes import Decision, Ints, Mask, Point
+from iotplan.compiler.ir.nodes import Decision, Floats, Ints, Mask, Point
 from iotplan.compiler.ir.problem import Problem
 from iotplan.runtime.core.answers import Difference, Worth
 from iotplan.runtime.core.check import Violation
@@ -24,6 +24,7 @@ REVISION = 1
 """Counts changes that readers of this format need not mind. The first release wrote none."""
 
 _ROWS_AT_ONCE = 100_000
+_ENCODER = json.JSONEncoder(allow_nan=False)
 
 
 def json_chunks(result: Result) -> Iterator[str]:
@@ -68,15 +69,25 @@ def _deployment(values: Values, path: str, line: str) -> Iterator[str]:
 
 def _table(listing: Listing, line: str) -> Iterator[str]:
     yield "["
-    for start in range(0, listing.size, _ROWS_AT_ONCE):
-        rows = np.arange(start, min(start + _ROWS_AT_ONCE, listing.size))
+    chunk_of_row = np.cumsum(_sizes(listing)) // _ROWS_AT_ONCE
+    starts = np.flatnonzero(np.diff(chunk_of_row, prepend=-1)).tolist()
+    for start, end in pairwise([*starts, listing.size]):
+        rows = np.arange(start, end)
         yield f"{',' if start else ''}{line}  " + f",{line}  ".join(_objects(listing, rows))
     yield f"{line}]" if listing.size else "]"
 
 
+def _sizes(listing: Listing) -> Floats:
+    """Of each row: itself, and all the rows within it."""
+    sizes = np.ones(listing.size)
+    for part in listing.parts.values():
+        sizes += np.bincount(part.owners, _sizes(part), listing.size)
+    return sizes
+
+
 def dumps(value: Any) -> str:
     """JSON has no infinity, so that is the text "inf" or "-inf"."""
-    return json.dumps(_finite(value), allow_nan=False)
+    return _ENCODER.encode(_finite(value))
 
 
 def violations_json(violations: list[Violation]) -> list[dict[str, Any]]:
@@ -224,6 +235,9 @@ def _cells(series: Series, rows: Ints) -> list[str]:
         return [dumps(value) for value in series.at(rows)]
     distinct, which = np.unique(series.numbers[rows], return_inverse=True)
     values = series.naming.show(distinct, series.type)
-    plain = series.type.kind in ("int", "real") and np.isfinite(distinct).all()
-    texts = np.array([*map(repr if plain else dumps, values)], dtype=object)
+    numeric = series.type.kind in ("int", "real")
+    texts = np.array([*map(repr if numeric else dumps, values)], dtype=object)
+    # A number may be finite in base units, and yet overflow in its own.
+    for at in np.flatnonzero(~np.isfinite(np.array(values, float))).tolist() if numeric else ():
+        texts[at] = dumps(values[at])
     return list(texts[which].tolist())

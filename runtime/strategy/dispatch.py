@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import math
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
@@ -146,6 +147,21 @@ def refusal(solver: Solver, problem: Problem) -> Refusal | None:
     except Refusal as reason:
         return reason
     return None
+
+
+def refusals(problem: Problem) -> dict[str, Refusal | None]:
+    """Of every solver. The programs for one objective are let go before the next is lowered."""
+    found: dict[str, Refusal | None] = dict.fromkeys(SOLVERS)
+    for objectives in [[each] for each in problem.objectives] or [[]]:
+        single = replace(problem, objectives=objectives)
+        if objectives != problem.objectives[:1]:
+            gc.collect()  # A problem and its programs refer to each other.
+        for name, solver in SOLVERS.items():
+            try:
+                found[name] = found[name] or refusal(solver, single)
+            except MemoryError:
+                found[name] = Refusal("there is not enough memory to write the model out for it")
+    return found
 
 
 def able_solvers(problem: Problem, but: str) -> Iterator[str]:

@@ -58,7 +58,7 @@ def refusal(error, path):
     said = str(error)
     if path.name.partition("#")[0].removesuffix(".sweep") not in said:
         raise Fault(f"an error does not name the file: {error.message[:60]}")
-    if "MemoryError" in said or "Unable to allocate" in said:
+    if "not enough memory" in said:
         raise Fault("a huge allocation")
     if len(said) > 3000:
         raise Fault(f"a vast message: {error.message[:30]}")

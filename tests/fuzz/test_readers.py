@@ -50,6 +50,7 @@ REFUSED = [
     ("a.gpx", "<ele>4</ele>", '<wpt lat="1" lon="1"/>', GPX, "<wpt> is inside another"),
     ("a.geojson", "[2, 2], [1, 1]", "[2, 2], [1, true]", None, "not valid GeoJSON"),
     ("a.ods", 'columns-repeated="1"', 'columns-repeated="-1"', ODS, "repeated -1 times"),
+    ("a.ods", 'columns-repeated="2"', 'columns-repeated="60000000"', ODS, "16,384 columns"),
     ("a.ods", 'rows-repeated="2"', 'rows-repeated="0"', ODS, "repeated 0 times"),
     ("a.ods", "<text:p>id</text:p>", "<table:table-cell/>", ODS, "inside another"),
     ("a.ods", "</table:table>", '</table:table><table:table table:name="A"/>', ODS, "two sheets"),

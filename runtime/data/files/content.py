@@ -142,6 +142,9 @@ def damaged(name: str, kind: str) -> Iterator[None]:
         yield
     except Error:
         raise
+    except MemoryError:
+        cure = "keep only what the model needs; if the file is small, it is damaged"
+        raise Error(f"there is not enough memory for this {kind}", Place(name), cure) from None
     except Exception as error:
         detail = str(error).strip().partition("\n")[0][:200] or type(error).__name__
         raise Error(

@@ -124,6 +124,13 @@ class DataFile:
         """Of a zip archive: the bytes that its files state."""
         return sum(entry.file_size for entry in self._zip.infolist())
 
+    @property
+    def size(self) -> int:
+        """In bytes, once unpacked."""
+        if self.members:
+            return self.unpacked_size
+        return self.path.stat().st_size if self.path else len(self.content)
+
     def member(self, name: str, part: str | None = None) -> DataFile:
         """One of `members`, unpacked."""
         with damaged(self.name, "workbook or archive"), self._zip.open(name) as stream:

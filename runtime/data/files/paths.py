@@ -5,13 +5,18 @@ from __future__ import annotations
 import glob
 import os
 import re
+from itertools import islice
 from pathlib import Path
 
+from iotplan.dsl import limits
 from iotplan.dsl.errors import Error, Place
 from iotplan.runtime.data.files.content import short_name
 
 SIDE_FILES = (".shx", ".dbf", ".prj", ".cpg")
 """What belongs to a shapefile beside its `.shp`."""
+
+_MOST_MATCHES = 10 * limits.DATA_FILES
+"""With the side files and the folders, which are passed over. No more are listed."""
 
 _NO_DATA = re.compile(
     r"(?i)(^|/)(~\$|\.~lock)[^/]*$|\.(qix|sb[nx]|qmd|qml|shp\.xml|iot)$|-(wal|shm)$"
@@ -36,9 +41,11 @@ def matches(
         if root and ".." in pattern.parts:
             raise _outside(place)
         confine(folder, place, root)
-        names = sorted(
-            name.replace(os.sep, "/") for name in glob.glob(str(pattern), root_dir=folder)
-        )
+        matched = islice(glob.iglob(str(pattern), root_dir=folder), _MOST_MATCHES + 1)
+        names = sorted(name.replace(os.sep, "/") for name in matched)
+        if len(names) > _MOST_MATCHES:
+            message = f"this pattern matches far more than {limits.DATA_FILES:,} files, the limit"
+            raise Error(message, place, "narrow the pattern")
         named = str(pattern).lower().endswith(passed_over)
         kept = [
             n for n in names if named or not (n.lower().endswith(passed_over) or _NO_DATA.search(n))

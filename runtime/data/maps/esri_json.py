@@ -36,7 +36,10 @@ def read_esri(file: DataFile) -> Grid:
 
     def geometries() -> list[Any]:
         with damaged(file.name, "layer's geometry"), np.errstate(invalid="ignore"):
-            return [_shape(feature.get("geometry") or {}) for feature in features]
+            shapes = [feature.get("geometry") or {} for feature in features]
+            lines = (line for s in shapes for line in s.get("rings") or s.get("paths") or ())
+            layers.refuse_many_vertices(file.name, sum(len(line or ()) for line in lines))
+            return [*map(_shape, shapes)]
 
     grid = grid_of_records(file.name, [feature["attributes"] for feature in features], locate)
     if not any(feature.get("geometry") for feature in features):

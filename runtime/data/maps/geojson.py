@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -36,6 +36,8 @@ class Layer:
     features: list[dict[str, Any]]
     system: str
     locate: Callable[[int], Place]
+    _made: dict[int, Any] = field(default_factory=dict)
+    """The geometries that were needed for their centres, by row."""
 
     def grid(self) -> Grid:
         grid = grid_of_records(self.name, self._properties(), self.locate)
@@ -92,6 +94,8 @@ class Layer:
     def _shape(self, row: int) -> Any:
         import shapely
 
+        if row in self._made:
+            return self._made[row]
         try:
             shape = shapely.from_geojson(json.dumps(self.features[row]["geometry"]))
         except (shapely.errors.ShapelyError, ValueError, RecursionError):
@@ -102,6 +106,7 @@ class Layer:
                 self.locate(row),
                 "a position is a list of finite numbers, [longitude, latitude]",
             )
+        self._made[row] = shape
         return shape
 
     def _in_degrees(self, points: Floats, row_of: Callable[[int], int]) -> Floats:

@@ -25,8 +25,8 @@ _LAYERS = {
 
 def read_gpx(file: DataFile) -> Grid:
     """The layer that is named after the `#`, or else the first that has any rows."""
-    root = tree_of(file.name, file.text)
     layers.refuse_many_vertices(file.name, file.text.count("lat="))
+    root = tree_of(file.name, file.text)
     names = list(_LAYERS) if file.part is None else [layers.chosen_layer(file, list(_LAYERS))]
     rows: list[Any] = next(filter(None, (root.findall(_LAYERS[name]) for name in names)), [])
     refuse_nested(file.name, rows)

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from iotplan.dsl import limits
 from iotplan.dsl.errors import Error, Notice
 from iotplan.runtime.data.files.data_file import DataFile
 from iotplan.runtime.data.files.xml_text import place_of, refuse_nested, tree_of
@@ -19,6 +20,7 @@ from iotplan.runtime.data.maps import layers
 from iotplan.runtime.data.values.cells import Floats
 
 _OWN = ("name", "description", "address")
+_AFTER_A_LONGITUDE = re.compile(r",\s*+[-+.\d]++(?:\s*+,\s*+[-+.\d]++)?")
 _NOT_FOLLOWED = "this file links to placemarks elsewhere, and such a link is never followed"
 _SAVE_THEM = "save the placemarks themselves, as Google Earth's `Save Place As` does"
 
@@ -37,7 +39,7 @@ def read_kml(file: DataFile) -> Grid:
 
 def _read(file: DataFile, documents: list[DataFile]) -> Grid:
     """All placemarks, or those within the folder that is named after the `#`."""
-    layers.refuse_many_vertices(file.name, sum(each.text.count(",") for each in documents) // 2)
+    layers.refuse_many_vertices(file.name, sum(_vertices(each.text) for each in documents))
     root = tree_of(file.name, "<kml/>")
     for document in documents:
         root.extend(tree_of(document.name, document.text))
@@ -62,6 +64,14 @@ def _read(file: DataFile, documents: list[DataFile]) -> Grid:
         return grid
     grid = replace(grid, garbled=any(document.garbled for document in documents))
     return layers.as_map(grid, lambda: [_shape(file.name, mark) for mark in marks], layers.WGS84)
+
+
+def _vertices(text: str) -> int:
+    """Near enough. Each has one comma or two, which matters only close to the limit."""
+    commas = text.count(",")
+    if limits.SHAPE_VERTICES < commas <= 2 * limits.SHAPE_VERTICES:
+        return sum(1 for _ in _AFTER_A_LONGITUDE.finditer(text))
+    return commas // 2
 
 
 def _placemarks(element: Any, folders: tuple[str, ...]) -> Iterator[tuple[Any, tuple[str, ...]]]:

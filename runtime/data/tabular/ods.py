@@ -16,6 +16,9 @@ from iotplan.runtime.data.grids.layout import is_blank
 from iotplan.runtime.data.tabular import sheets
 from iotplan.runtime.data.values.columns import UNCOMPUTED
 
+_MOST_COLUMNS = 1 << 14
+"""As in LibreOffice and Excel."""
+
 _CELLS = ("table:table-cell", "table:covered-table-cell")
 _APART = ("office:annotation", "draw:frame", "draw:custom-shape", "table:shapes")
 _SHOWN_UNIT = re.compile(r"[-−]?\d[\d.,\s]*?\s*([^\d\s.,].*)")
@@ -111,6 +114,8 @@ class _Book:
     def _end_cell(self, value: object) -> None:
         repeats, self._text = _repeats(self._cell, "columns"), None
         if value != "":
+            if self._left + repeats > _MOST_COLUMNS:
+                raise ValueError(f"a row is past the limit of {_MOST_COLUMNS:,} columns")
             self._spend(self._left - len(self._row) + repeats)
             self._row += [None] * (self._left - len(self._row)) + [value] * repeats
         if (height := int(self._cell.get("table:number-rows-spanned", 1))) > 1:

@@ -25,7 +25,7 @@ from iotplan.dsl.model import INT, REAL
 from iotplan.runtime.advice.oracle import after
 from iotplan.runtime.advice.search_tree import SearchTree
 from iotplan.runtime.core.check import check
-from iotplan.runtime.core.result import NEGLIGIBLE_GAP, Result
+from iotplan.runtime.core.result import INTERRUPTED, NEGLIGIBLE_GAP, WITHDRAWN, Result
 from iotplan.runtime.core.search import Solve
 from iotplan.runtime.jobs.job import Job
 from iotplan.runtime.solvers import SOLVERS
@@ -83,7 +83,7 @@ def nearest(
 def absorb(result: Result, side: Result) -> None:
     """Take over what the user must be told of a solve that was made on the way."""
     result.out_of_time |= side.out_of_time
-    told = [note for note in side.notes if "interrupted" in note or "a fault in" in note]
+    told = [note for note in side.notes if note.startswith((INTERRUPTED, WITHDRAWN))]
     result.notes = list(dict.fromkeys([*result.notes, *told]))
 
 

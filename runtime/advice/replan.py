@@ -27,7 +27,7 @@ from iotplan.runtime.core.answers import Replan
 from iotplan.runtime.core.check import contradictions
 from iotplan.runtime.core.mend import checked
 from iotplan.runtime.core.restriction import open_part
-from iotplan.runtime.core.result import Result
+from iotplan.runtime.core.result import ONLY_A_HINT, Result
 from iotplan.runtime.jobs.job import Job
 from iotplan.runtime.output.comparison import FlatPlan, is_same_model, renumbering_note
 from iotplan.runtime.output.roles import members_in_role
@@ -133,7 +133,7 @@ def _solve(
             result, fewest = nearest(
                 after(job, result), result, count, earlier=_whole(problem, start), tree=tree
             )
-    result.notes = [note for note in result.notes if "the starting plan" not in note]
+    result.notes = [note for note in result.notes if note != ONLY_A_HINT]
     return result, fewest
 
 

@@ -21,6 +21,8 @@ NEGLIGIBLE_GAP = 1e-6
 """A plan this near to its bound is called the best."""
 INTERRUPTED = "the search was interrupted"
 """The note by which later steps know of a Ctrl-C."""
+WITHDRAWN = "a fault in iotplan, so no proof is claimed"
+ONLY_A_HINT = "the starting plan does not pass the check, so it is only a hint"
 
 
 @dataclass(frozen=True)

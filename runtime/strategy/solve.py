@@ -15,7 +15,7 @@ from iotplan.compiler.ir.nodes import Point
 from iotplan.compiler.ir.problem import Constraint, Objective, Problem
 from iotplan.dsl.errors import Error, Refusal, did_you_mean
 from iotplan.runtime.core.check import contradictions
-from iotplan.runtime.core.result import INTERRUPTED, Result
+from iotplan.runtime.core.result import INTERRUPTED, ONLY_A_HINT, WITHDRAWN, Result
 from iotplan.runtime.core.search import Search, Settings, Solve, settle_without_solver
 from iotplan.runtime.core.supervise import supervise
 from iotplan.runtime.plugins import library
@@ -144,7 +144,7 @@ def _record(result: Result, search: Search, proven_above: bool, last: bool) -> N
     result.point = search.best if search.best is not None else result.point
     result.out_of_time |= not search.settled and search.remaining < _LAST_MOMENT
     result.solver = search.solver or result.solver
-    faults = [f"a fault in iotplan, so no proof is claimed: {fault}" for fault in search.faults]
+    faults = [f"{WITHDRAWN}: {fault}" for fault in search.faults]
     result.notes = list(dict.fromkeys([*result.notes, *search.notes, *faults]))
     if proven_above and not faults:
         result.bounds.append(search.value if _is_exact(search) else search.bound)
@@ -185,7 +185,7 @@ def _from_start(run: Solve, start: Point | None, first: Solve | None, search: Se
     if settle_without_solver(search):
         return
     if start and search.best is None and not complete(search, start, auto.run_best):
-        search.note("the starting plan does not pass the check, so it is only a hint")
+        search.note(ONLY_A_HINT)
     if first and not search.done:
         first(search)
     if not search.done:

@@ -21,6 +21,7 @@ from iotplan.compiler.linear.global_forms import GlobalConstraint, unconditional
 from iotplan.compiler.linear.lowering import Lowering
 from iotplan.compiler.linear.polarity import Need
 from iotplan.compiler.linear.program import Native
+from iotplan.dsl import limits
 
 _FEW_VALUES = 256
 
@@ -72,7 +73,10 @@ class AllDifferent(GlobalConstraint):
         return f"{'two of ' * (len(parts) > 2)}{self.labels.listed(parts)} would be the same"
 
     def decomposition(self, node: Global) -> Node:
-        earlier, later, offsets = pairs_of(self.name, node.place, self.offsets[0])
+        # Models of the first release may have longer lists than the other constraints allow.
+        earlier, later, offsets = pairs_of(
+            self.name, node.place, self.offsets[0], most=limits.INSTANCES
+        )
         sides = (build.gather(node.args[0], side) for side in (earlier, later))
         equal = build.apply("eq", *sides, place=node.place)
         return build.reduce("all", build.apply("not", equal), offsets)

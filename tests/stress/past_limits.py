@@ -112,7 +112,7 @@ MODELS = {
     "flow f: a in t -> b in t if distance(a, b) <= 1 km",
     "pairs_that_overlap": JOBS.format(3163, "no_overlap(during(u.s, 2) for u in t)"),
     "pairs_under_a_peak": JOBS.format(2237, "peak(during(u.s, 2) for u in t) <= 3"),
-    "pairs_that_differ": JOBS.format(3163, "all_different(u.s for u in t)"),
+    "pairs_that_differ": JOBS.format(14_143, "all_different(u.s for u in t)"),
     "whole_number": "let v = 9007199254740993",
     "far_moment": 'let v = time("2026-01-01") + 1e9 year',
     "weights_for_each_row": "table t for i in 1..20000 { var v: bool\n"

@@ -101,16 +101,16 @@ def confirm_alike(folder: Path, python: str, peers: Collection[str]) -> None:
             sys.exit(f"the tools disagree on {model}: {optima}")
 
 
-def measure(command: Command, repeats: int = REPEATS) -> tuple[float, float]:
-    runs = [run_process(command)]
-    if runs[0][0] < LONG_SECONDS:
-        runs += [run_process(command) for _ in range(repeats - 1)]
-    return min(runs)
+def measure(command: Command, repeats: int) -> tuple[float, float]:
+    return min(run_process(command) for _ in range(repeats))
 
 
 def comparison(model: str, folder: Path, python: str, peers: Collection[str]) -> list[list[str]]:
     tools = commands(model, SIZES[model], folder, python, peers)
-    runs = {tool: measure(command) for tool, command in tools.items()}
+    runs = {tool: run_process(command) for tool, command in tools.items()}
+    # The tools take turns, so that a slow spell of the machine does not get all the runs of one.
+    for tool in [tool for tool in tools if runs[tool][0] < LONG_SECONDS] * (REPEATS - 1):
+        runs[tool] = min(runs[tool], run_process(tools[tool]))
     lp, cpsat = runs["iotplan, to lp"][0], runs["iotplan, to cpsat"][0]
     return [
         [model, tool, f"{seconds:.2f}", f"{megabytes:.0f}"]

@@ -137,7 +137,7 @@ def test_a_sigterm_that_echoes_during_shutdown_leaves_the_exit_code():
 class Echo:
     def __del__(self, kill=os.kill, me=os.getpid()):
         kill(me, 15)
-def interrupted_work(argv):
+def interrupted_work(argv, may_exit):
     try:
         signal.raise_signal(signal.SIGTERM)
     except KeyboardInterrupt:

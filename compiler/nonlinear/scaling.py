@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from iotplan.compiler.ir import segments
+from iotplan.compiler.ir.arithmetic import ROUNDING
 from iotplan.compiler.ir.nodes import Floats
 from iotplan.compiler.linear.affine import Affine
 from iotplan.compiler.linear.matrix import column_scales, row_scales, unconditional
@@ -64,14 +65,20 @@ class _Sizes:
                 name: centre[name] + zoom * (own - centre[name]) for name, own in plans.items()
             }
         self.samples = smooth.solutions(plans)
-        self._near = near
+        self._near, self._shift = near, np.abs(smooth.program.columns.shift)
 
     def of(self, forms: Affine) -> Floats:
         """Never zero."""
-        size = _median(np.abs([forms.at(values) for values in self.samples]))
+        size = _median(np.array([self._size_at(forms, values) for values in self.samples]))
         if self._near is not None:
-            size = np.fmax(np.abs(forms.at(self._near)), _MOST_SHRINKING * size)
+            size = np.fmax(self._size_at(forms, self._near), _MOST_SHRINKING * size)
         return np.where((size > 0) & (size < np.inf), size, 1.0)
+
+    def _size_at(self, forms: Affine, values: Floats) -> Floats:
+        """What rounding leaves of terms that cancel is no size: scaled up, it would swamp all."""
+        size = np.abs(forms.at(values))
+        terms = np.abs(forms.weights) * (np.abs(values) + self._shift)[forms.columns]
+        return np.where(size < ROUNDING * forms.total(terms), 0.0, size)
 
     def middle(self, forms: Affine) -> Floats:
         points = self.samples if self._near is None else [self._near]

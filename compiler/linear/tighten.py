@@ -10,6 +10,7 @@ from iotplan.compiler.linear.affine import Affine
 from iotplan.compiler.linear.program import Program
 
 _ROUNDS = 12
+_AS_GOOD_AS_ZERO = 1e-60
 # Bounds move one link down a chain in each round, so a small program may have more of them.
 _MOST_WORK = 100_000
 
@@ -58,4 +59,6 @@ def _limits(forms: Affine, lower: Floats, upper: Floats, for_sizes: bool) -> Flo
     if for_sizes:
         rest[np.abs(rest) <= 32 * forms.spread(noise)] = 0.0
     rest[forms.spread(forms.total(endless)) > endless] = -np.inf
-    return -rest / forms.weights
+    # Held at zero, a column's room would shrink each round, until no solver could scale it.
+    limits = -rest / forms.weights
+    return np.where(np.abs(limits) < _AS_GOOD_AS_ZERO, 0.0, limits)

@@ -62,6 +62,10 @@ class _Attempt:
     """Whether the objective came out so far below its expected size that tolerances blur it."""
 
 
+class _Unreadable(Exception):
+    """SCIP refuses a weight that it takes for infinite."""
+
+
 def prepare(problem: Problem) -> Smooth:
     return linear_or_smooth(problem)
 
@@ -183,9 +187,13 @@ def _overlooked(form: Scaled) -> float:
 
 def _answer(form: Scaled, task: Task) -> tuple[str, Ints, Floats | None, float]:
     """SCIP's status, the columns that it knows, their best values, and its bound."""
-    scip, variables, columns = _load(form)
     try:
-        _configure(scip, task)
+        scip, variables, columns = _load(form)
+    except _Unreadable:
+        task.search.note("scip failed: the numbers of this model lie too far apart for it")
+        return "failed", np.zeros(0, dtype=np.int64), None, -math.inf
+    try:
+        _configure(scip, task, bool(form.smooth.curves))
         _suggest(scip, dict(zip(columns.tolist(), variables, strict=True)), form, task)
         status = _optimize(scip, task.search)
         if status == "inforunbd" and not task.search.done:
@@ -219,18 +227,25 @@ def _load(form: Scaled) -> tuple[Any, list[Any], Ints]:
     scip = Model()
     scip.hideOutput()
     if len(columns):
-        read_nl(scip, text, len(columns))
+        try:
+            with _without_error_messages():
+                read_nl(scip, text, len(columns))
+        except OSError:
+            raise
+        except Exception:  # PySCIPOpt raises nothing narrower.
+            raise _Unreadable from None
     else:
         scip.addObjoffset(float(form.objective.constant[0]))
     by_name = {variable.name: variable for variable in scip.getVars()}
     return scip, [by_name[f"v{n}"] for n in range(len(columns))], columns
 
 
-def _configure(scip: Any, task: Task) -> None:
+def _configure(scip: Any, task: Task, curved: bool) -> None:
     scip.setParams(_PARAMETERS)
     choices = task.program.columns.choice
-    if np.bincount(choices[choices >= 0]).max(initial=0) > _MOST_OPTIONS_TO_PROBE:
-        # Trying one option of a table rules out all others, so probing takes quadratic time.
+    # Through curves, probing has ruled out the best plan. And trying one option of a table rules
+    # out all others, which takes quadratic time.
+    if curved or np.bincount(choices[choices >= 0]).max(initial=0) > _MOST_OPTIONS_TO_PROBE:
         scip.setParam("propagating/probing/maxprerounds", 0)
     scip.setParam("limits/gap", task.gap)
     scip.setParam("limits/absgap", _RESOLUTION / 4)

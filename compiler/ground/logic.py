@@ -14,7 +14,7 @@ import numpy as np
 from iotplan.compiler.ground.frame import Frame
 from iotplan.compiler.ground.values import Grounded, Lists, as_node, merged
 from iotplan.compiler.ir import build
-from iotplan.compiler.ir.nodes import Const, Floats, Ints, Node
+from iotplan.compiler.ir.nodes import Const, Floats, Gather, Ints, Node
 from iotplan.dsl.errors import Error, Place
 from iotplan.dsl.model import Expr, Operation
 
@@ -86,6 +86,9 @@ def choose(grounder: Grounder, expr: Operation, frame: Frame) -> Grounded:
 
 def _known(grounder: Grounder, truth: Node) -> Floats | None:
     """0 or 1 where data settles it, and NaN elsewhere."""
+    if isinstance(truth, Gather) and truth not in grounder.partly_known:
+        known = _known(grounder, truth.source)
+        return None if known is None else known[truth.index]
     return truth.values if isinstance(truth, Const) else grounder.partly_known.get(truth)
 
 

@@ -61,7 +61,9 @@ class Evaluator(Propagation):
             if isinstance(node, Apply | Global)
         }
         forgiving = [n for n, share in self._shares.items() if share == arithmetic.ROUNDING]
-        self._measured = _rounded([*measure, *(arg for n in forgiving for arg in n.operands)])
+        tidied = [n for n in walk(self.roots) if _is_given_short_decimals(n)]
+        read = (arg for node in (*forgiving, *tidied) for arg in node.operands)
+        self._measured = _rounded([*measure, *read])
         self._leeway: Leeway | None = None
 
     def allowing(self, leeway: Leeway | None) -> Evaluator:
@@ -115,7 +117,12 @@ class Evaluator(Propagation):
             rule, share = node.rule, self._shares[node]
             values = rule.on_numbers(args, share)
             return (values, rule.magnitudes(args, share, values)) if measured else (values,)
-        values, doubt = node.function([arg[0] for arg in args]), arithmetic.CURVE_TOLERANCE
+        given = [arg[0] for arg in args]
+        if _is_given_short_decimals(node):
+            given = [
+                arithmetic.shortest(*np.broadcast_arrays(*a)) if len(a) > 1 else a[0] for a in args
+            ]
+        values, doubt = node.function(given), arithmetic.CURVE_TOLERANCE
         if not measured:
             return (values,)
         doubt += self._leeway.share if self._leeway and node.continuous else 0.0
@@ -133,6 +140,11 @@ def evaluator_of(problem: Problem) -> Evaluator:
 
 def _evaluator(problem: Problem) -> Evaluator:
     return Evaluator(problem.roots, measure=[objective.node for objective in problem.objectives])
+
+
+def _is_given_short_decimals(node: Node) -> bool:
+    """An `extern` function knows no rounding, so it gets 0 for 0.1 + 0.2 - 0.3, as in its table."""
+    return isinstance(node, Call) and not isinstance(node, Global) and not node.continuous
 
 
 def _rounded(nodes: list[Node]) -> set[Node]:

@@ -35,6 +35,12 @@ class Questions:
         self.truth = self.oracle.solve()
         self.model = self._loaded(self.text)
         self.plan = self._agreeing(self.model.solve(threads=1, **LIMIT))
+        # A follow-up to a plan from HiGHS has a search of its own.
+        self.solver = "auto"
+        with suppress(Refusal):
+            if seed % 2:
+                self.plan = self._agreeing(self.model.solve(solver="highs", threads=1, **LIMIT))
+                self.solver = "highs"
 
     def stored(self):
         again = self._agreeing(self.model.solve(start=self._stored(), threads=1, **LIMIT))
@@ -66,7 +72,7 @@ class Questions:
     def why_not(self):
         if self._stored():
             condition, (status, optimum) = self._condition()
-            plan = self.model.explain(why_not=condition, threads=1, **LIMIT)
+            plan = self.model.explain(why_not=condition, solver=self.solver, threads=1, **LIMIT)
             answer = plan.why_not
             values = [answer["objective"]] * (answer["status"] == "optimal")
             right = answer["status"] == status and all(map(near, values, optimum))
@@ -117,6 +123,8 @@ def faults(seed, tally):
     tally[question] += 1
     try:
         getattr(Questions(seed), question)()
+    except Refusal:
+        tally["refused"] += 1
     except AssertionError as fault:
         return [f"{question}: {fault}"]
     return []

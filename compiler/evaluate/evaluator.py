@@ -119,9 +119,7 @@ class Evaluator(Propagation):
             return (values, rule.magnitudes(args, share, values)) if measured else (values,)
         given = [arg[0] for arg in args]
         if _is_given_short_decimals(node):
-            given = [
-                arithmetic.shortest(*np.broadcast_arrays(*a)) if len(a) > 1 else a[0] for a in args
-            ]
+            given = [*map(_short_decimals, args)]
         values, doubt = node.function(given), arithmetic.CURVE_TOLERANCE
         if not measured:
             return (values,)
@@ -145,6 +143,11 @@ def _evaluator(problem: Problem) -> Evaluator:
 def _is_given_short_decimals(node: Node) -> bool:
     """An `extern` function knows no rounding, so it gets 0 for 0.1 + 0.2 - 0.3, as in its table."""
     return isinstance(node, Call) and not isinstance(node, Global) and not node.continuous
+
+
+def _short_decimals(numbers: Channels) -> Floats:
+    values, *magnitudes = np.broadcast_arrays(*numbers)
+    return arithmetic.shortest(values, magnitudes[0]) if magnitudes else numbers[0]
 
 
 def _rounded(nodes: list[Node]) -> set[Node]:

@@ -21,6 +21,14 @@ SHARED = ROOT.parent / "shared"
 IOTPLAN = str(Path(sys.executable).with_name("iotplan"))
 PAGE = ROOT / "docs" / "benchmarks.md"
 
+_LAUNCHER = """import os, sys, time
+start, silence = time.perf_counter(), [(os.POSIX_SPAWN_OPEN, 1, os.devnull, os.O_WRONLY, 0)]
+child = os.posix_spawnp(sys.argv[1], sys.argv[1:], os.environ, file_actions=silence)
+_, status, usage = os.wait4(child, 0)
+print(time.perf_counter() - start, usage.ru_maxrss)
+sys.exit(os.waitstatus_to_exitcode(status))"""
+"""A process inherits the peak memory of its parent, so a small one starts it."""
+
 
 def timed(
     work: Callable[[], T], repeats: int = 1, clock: Callable[[], float] = time.perf_counter
@@ -41,13 +49,9 @@ def processor_time(work: Callable[[], T], repeats: int = 1) -> tuple[float, T]:
 
 def run_process(command: Sequence[str | Path]) -> tuple[float, float]:
     """The wall seconds and the peak megabytes of a whole process."""
-    start = time.perf_counter()
-    process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    process.returncode = os.waitstatus_to_exitcode(status)
-    if process.returncode:
-        raise subprocess.CalledProcessError(process.returncode, command)
-    return time.perf_counter() - start, usage.ru_maxrss / 1024
+    launcher = [sys.executable, "-S", "-c", _LAUNCHER, *command]
+    seconds, kilobytes = subprocess.run(launcher, stdout=subprocess.PIPE, check=True).stdout.split()
+    return float(seconds), float(kilobytes) / 1024
 
 
 def table(headings: Sequence[str], rows: Sequence[Sequence[Any]]) -> str:

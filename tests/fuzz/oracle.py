@@ -15,7 +15,7 @@ TESTS = {"<=": operator.le, ">=": operator.ge, "<": operator.lt, ">": operator.g
 TESTS |= {"==": operator.eq, "!=": operator.ne}
 
 # The generator's numbers are short and of the order of 1, so a tie is never in doubt.
-close = partial(math.isclose, rel_tol=1e-12, abs_tol=1e-12)
+close = partial(math.isclose, rel_tol=1e-13, abs_tol=1e-13)
 
 
 def compare(a, sign, b):

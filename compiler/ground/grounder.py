@@ -29,6 +29,7 @@ from iotplan.compiler.ground.values import (
     repeated,
     take,
 )
+from iotplan.compiler.ir import build
 from iotplan.compiler.ir.naming import Naming
 from iotplan.compiler.ir.nodes import Const, Floats, Node
 from iotplan.compiler.ir.problem import Constraint
@@ -190,4 +191,4 @@ class Grounder:
                 if np.isnan(numbers[0]).any():
                     continue  # Its requirements will name the row.
                 require_exact([node], {})
-                defined.value = Const(node.size, node.kind, node.place, *(n[0] for n in numbers))
+                defined.value = build.worked_out(node, tuple(n[0] for n in numbers))

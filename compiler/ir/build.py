@@ -39,6 +39,12 @@ def fill(value: float, size: int, kind: Kind, place: Place) -> Const:
     return Const(size, kind, place, _repeated(np.array([value], dtype=np.float64), size))
 
 
+def worked_out(node: Node, result: Numbers) -> Const:
+    """A node's values, without the noise of terms that cancel: as a weight it would count."""
+    tidy = result if len(result) == 1 else (arithmetic.shortest(result[0], result[1]), result[1])
+    return Const(node.size, node.kind, node.place, *tidy)
+
+
 def uniform(node: Node) -> float | None:
     """The number of a node made by `fill`, or of a constant with one instance."""
     if not isinstance(node, Const) or not node.size or node.magnitude is not None:

@@ -147,5 +147,6 @@ def make_global(rule: Rule, args: Sequence[Node], place: Place) -> Node:
     numbers = [(c.values, arithmetic.magnitude(build.numbers(c))) for c in constants]
     batch = [tuple(channel[np.newaxis] for channel in arg) for arg in numbers]
     values = rule.on_numbers(batch, node.tolerance)
-    magnitudes = None if node.whole else rule.magnitudes(batch, node.tolerance, values)[0]
-    return Settled(node.size, node.kind, place, values[0], magnitudes, unfolded=node)
+    magnitudes = [] if node.whole else [rule.magnitudes(batch, node.tolerance, values)[0]]
+    known = build.worked_out(node, (values[0], *magnitudes))
+    return Settled(node.size, node.kind, place, known.values, known.magnitude, unfolded=node)

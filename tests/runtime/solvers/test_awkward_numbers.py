@@ -183,3 +183,11 @@ def test_dp_takes_the_power_of_a_low_level_along_a_chain(rule, steps):
 @pytest.mark.parametrize("n", ["var n: int in 1..2", "let n = 1"])
 def test_a_built_in_inherits_the_rounding_of_its_items(value, n):
     assert solve(f"{n}\nconstraint c: {value} <= 0", "auto").status == "feasible"
+
+
+@pytest.mark.parametrize("solver", FINITE)
+@pytest.mark.parametrize("zero", ["t[2].held", "tail_mean([0.1, 0.2, -0.3], 1)"])
+def test_data_that_cancels_to_zero_is_no_weight(zero, solver):
+    body = f"""table t for k in 1..2 {{ let held = previous(held, 1) / 2 + (0.3 * 3 - 1) * k }}
+      var on: bool  constraint c: {zero} * on == 0  maximize 1 * on"""
+    assert optimum(body, solver) == 1

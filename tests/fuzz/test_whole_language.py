@@ -7,7 +7,7 @@ from fuzz.whole_language import faults
 
 SEEDS = range(1, 121)
 # Each of these once showed a fault of a kind of its own.
-KEPT = [308, 11223, 13003, 13027, 16463, 30725, 51552, 54908, 58920]
+KEPT = [308, 11223, 13003, 13027, 16463, 30725, 51552, 54908, 58920, 87795]
 
 
 def test_no_false_claim_over_the_whole_language():

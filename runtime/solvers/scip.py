@@ -22,6 +22,7 @@ from iotplan.compiler.nonlinear.poles import fenced
 from iotplan.compiler.nonlinear.program import Smooth
 from iotplan.compiler.nonlinear.scaling import LEVEL, Scaled, scaled
 from iotplan.compiler.targets import nl
+from iotplan.dsl.errors import Error
 from iotplan.runtime.core.search import Search, settle_without_solver
 from iotplan.runtime.solvers.lasting_threads import in_lasting_thread
 from iotplan.runtime.solvers.linear_search import search_program
@@ -230,7 +231,7 @@ def _load(form: Scaled) -> tuple[Any, list[Any], Ints]:
         try:
             with _without_error_messages():
                 read_nl(scip, text, len(columns))
-        except OSError:
+        except (OSError, MemoryError, Error):
             raise
         except Exception:  # PySCIPOpt raises nothing narrower.
             raise _Unreadable from None

@@ -239,3 +239,12 @@ def test_another_program_solves_the_nl_file(tmp_path):
     scip.readProblem(str(tmp_path / "model.nl"))
     scip.optimize()
     assert scip.getObjVal() == pytest.approx(4, rel=1e-5)
+
+
+def test_a_file_that_scip_cannot_open_keeps_its_own_error(monkeypatch):
+    def refuse(*_):
+        raise iotplan.Error("scip cannot open files in this folder")
+
+    monkeypatch.setattr("iotplan.runtime.solvers.scip.read_nl", refuse)
+    with pytest.raises(iotplan.Error, match="cannot open files"):
+        solve("var x: real in 0..3  maximize sin(x)", "scip")

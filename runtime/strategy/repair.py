@@ -110,7 +110,7 @@ class _Kind:
 class _Repair:
     def __init__(self, search: Search, solve: Solve) -> None:
         self._search, self._solve = search, solve
-        self._random = np.random.default_rng(search.settings.seed % 2**64)
+        self._random = search.random()
         self._used: list[Opened] = []
 
     def plan_near(self, near: Point) -> Point | None:

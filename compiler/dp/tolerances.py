@@ -72,8 +72,10 @@ class _Rewriter:
         inner = expr.args[0]
         if expr.op == "not" and isinstance(inner, Operation) and inner.op == "le":
             a, b = (self.rewrite(arg, False) for arg in inner.args)
+            if not inner.share:
+                return _at_most(b, a, number(-1))
             gap = operate("max", self._slack(inner, False), number(1e-300))
-            return _at_most(b, a, operate("neg", gap) if inner.share else number(-1))
+            return _at_most(b, a, operate("neg", gap))
         args = tuple(self.rewrite(arg, generous and expr.op in ("and", "or")) for arg in expr.args)
         if not expr.share and expr.op != "eq":
             return replace(expr, args=args)

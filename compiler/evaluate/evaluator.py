@@ -53,15 +53,16 @@ class Evaluator(Propagation):
     def __init__(self, roots: Iterable[Node], measure: Iterable[Node] = ()) -> None:
         measure = list(measure)
         super().__init__([*roots, *measure])
+        nodes = walk(self.roots)
         self._shares = {
             node: node.tolerance
             if isinstance(node, Global)
             else arithmetic.tolerance(node.op, node.args)
-            for node in walk(self.roots)
+            for node in nodes
             if isinstance(node, Apply | Global)
         }
         forgiving = [n for n, share in self._shares.items() if share == arithmetic.ROUNDING]
-        tidied = [n for n in walk(self.roots) if _is_given_short_decimals(n)]
+        tidied = [n for n in nodes if _is_given_short_decimals(n)]
         read = (arg for node in (*forgiving, *tidied) for arg in node.operands)
         self._measured = _rounded([*measure, *read])
         self._leeway: Leeway | None = None
@@ -117,9 +118,8 @@ class Evaluator(Propagation):
             rule, share = node.rule, self._shares[node]
             values = rule.on_numbers(args, share)
             return (values, rule.magnitudes(args, share, values)) if measured else (values,)
-        given = [arg[0] for arg in args]
-        if _is_given_short_decimals(node):
-            given = [*map(_short_decimals, args)]
+        tidied = _is_given_short_decimals(node)
+        given = [_short_decimals(arg) if tidied and len(arg) > 1 else arg[0] for arg in args]
         values, doubt = node.function(given), arithmetic.CURVE_TOLERANCE
         if not measured:
             return (values,)
@@ -146,8 +146,8 @@ def _is_given_short_decimals(node: Node) -> bool:
 
 
 def _short_decimals(numbers: Channels) -> Floats:
-    values, *magnitudes = np.broadcast_arrays(*numbers)
-    return arithmetic.shortest(values, magnitudes[0]) if magnitudes else numbers[0]
+    values, magnitudes = np.broadcast_arrays(*numbers)
+    return arithmetic.shortest(values, magnitudes)
 
 
 def _rounded(nodes: list[Node]) -> set[Node]:
